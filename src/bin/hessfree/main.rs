@@ -1,0 +1,3 @@
+//! The `hessfree` program.
+
+fn main() {}

@@ -1,0 +1,8 @@
+//! Plain data: what files hold, and what a fit takes and gives.
+
+mod dataset;
+mod model;
+
+pub(crate) use dataset::RowBlock;
+pub use dataset::{Dataset, IndexBase};
+pub use model::{Model, ModelKind};
