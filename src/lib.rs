@@ -1,5 +1,6 @@
 //! Matrix-free second-order optimisation, and linear models fitted with it.
 
+pub mod bench;
 pub mod data;
 
 mod objective;

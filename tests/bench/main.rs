@@ -1,0 +1,3 @@
+//! The built-in problems, the harness and the `bench` command.
+
+mod problems;
