@@ -2,7 +2,9 @@
 
 mod dataset;
 mod model;
+mod model_kind;
 
 pub(crate) use dataset::RowBlock;
 pub use dataset::{Dataset, IndexBase};
-pub use model::{Model, ModelKind};
+pub use model::{Model, ModelError};
+pub use model_kind::ModelKind;

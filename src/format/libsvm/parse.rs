@@ -1,0 +1,290 @@
+//! The grammar of LIBSVM lines.
+
+use std::num::IntErrorKind;
+
+use super::ReadOptions;
+use crate::data::{IndexBase, RowBlock};
+use crate::format::decode::BYTE_ORDER_MARK;
+use crate::format::error::Fault;
+use crate::format::number::{self, WINDOW};
+
+/// One less than `u32::MAX`, so that the count of columns fits a `u32` with either base.
+const LARGEST_INDEX: u32 = u32::MAX - 1;
+
+/// The rows of a piece of text.
+#[derive(Debug, Default)]
+pub(super) struct Rows {
+    pub block: RowBlock,
+    pub labels: Vec<f64>,
+    /// The largest index plus one, explicit zeros included; 0 without any.
+    pub index_end: u32,
+    pub has_index_zero: bool,
+    /// Line ends passed, so far if there was a fault.
+    pub lines: u64,
+}
+
+/// One thread's parser, whose buffers serve piece after piece.
+pub(super) struct Parser<'a> {
+    options: &'a ReadOptions,
+    rows: Rows,
+    unsorted: Vec<(u32, f64)>,
+}
+
+fn is_blank(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | 0x0b | 0x0c)
+}
+
+fn ends_row(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r' | b'#')
+}
+
+/// The rest of a piece, which ends in line ends, so that no scan can run off it.
+struct Text<'a>(&'a [u8]);
+
+impl<'a> Text<'a> {
+    fn advance(&mut self, length: usize) -> &'a [u8] {
+        let (passed, rest) = self.0.split_at(length);
+        self.0 = rest;
+        passed
+    }
+
+    fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'a [u8] {
+        self.advance(self.0.iter().take_while(|&&byte| wanted(byte)).count())
+    }
+
+    /// The row's next token; empty at its end.
+    fn token(&mut self) -> &'a [u8] {
+        self.take_while(is_blank);
+        self.take_while(|byte| !is_blank(byte) && !ends_row(byte))
+    }
+
+    fn rest_of_line(&mut self) -> &'a [u8] {
+        let length =
+            if self.0[0] == b'\n' { Some(0) } else { memchr::memchr2(b'\n', b'\r', self.0) };
+        self.advance(length.unwrap_or(0))
+    }
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(options: &'a ReadOptions) -> Self {
+        Self { options, rows: Rows::default(), unsorted: Vec::new() }
+    }
+
+    /// Parses whole lines. A fault comes with the number of lines before its own.
+    pub fn parse(&mut self, piece: &mut Vec<u8>) -> Result<Rows, (u64, Fault)> {
+        self.reset();
+        // Ctrl-Z ends the files of some DOS and Windows tools.
+        piece.pop_if(|last| *last == 0x1a);
+        if piece.last().is_some_and(|&last| last != b'\n') {
+            piece.push(b'\n');
+        }
+        piece.extend([b'\n'; WINDOW]);
+        let mut text = Text(piece);
+        while text.0.len() > WINDOW {
+            self.line(&mut text).map_err(|fault| (self.rows.lines, fault))?;
+            text.rest_of_line();
+            text.advance(if text.0.starts_with(b"\r\n") { 2 } else { 1 });
+            self.rows.lines += 1;
+        }
+        // Clones have no spare capacity.
+        Ok(Rows { block: self.rows.block.clone(), labels: self.rows.labels.clone(), ..self.rows })
+    }
+
+    fn reset(&mut self) {
+        let Rows { mut block, mut labels, .. } = std::mem::take(&mut self.rows);
+        block.offsets.clear();
+        block.offsets.push(0);
+        block.indices.clear();
+        block.values.clear();
+        labels.clear();
+        self.rows = Rows { block, labels, ..Rows::default() };
+    }
+
+    fn line(&mut self, text: &mut Text) -> Result<(), Fault> {
+        // Not only on the first line, since files get concatenated.
+        text.0 = text.0.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text.0);
+        let Some(label) = self.label(text)? else { return Ok(()) };
+        let start = self.rows.block.indices.len();
+        let mut is_tidy = true;
+        loop {
+            is_tidy &= self.usual_pairs(text, start);
+            if text.0[0] == b'\n' {
+                break;
+            }
+            let token = text.token();
+            if token.is_empty() {
+                break;
+            }
+            if let Some((index, value)) = pair(token, text)? {
+                let block = &mut self.rows.block;
+                is_tidy &=
+                    value != 0.0 && block.indices[start..].last().is_none_or(|&last| last < index);
+                block.indices.push(index);
+                block.values.push(value);
+            }
+            text.take_while(is_blank);
+        }
+        self.finish_row(start, is_tidy)?;
+        self.rows.labels.push(label);
+        Ok(())
+    }
+
+    /// The label and the blanks after it; nothing on a line without a row.
+    fn label(&self, text: &mut Text) -> Result<Option<f64>, Fault> {
+        let is_allowed =
+            |label: f64| !self.options.class_labels || f64::from(label as i32) == label;
+        if let Some(window) = text.0.first_chunk()
+            && let Some((label, end)) =
+                number::short_decimal(window, usize::from(window[0] == b'+' && window[1] != b'-'))
+            && window[end] == b' '
+            && is_allowed(label)
+        {
+            text.advance(end + 1);
+            return Ok(Some(label));
+        }
+        let token = text.token();
+        text.take_while(is_blank);
+        match number::real(token) {
+            _ if token.is_empty() => Ok(None),
+            None => Err(Fault::token(token, why_not_a_label(token, text.rest_of_line()))),
+            Some(label) if !label.is_finite() => {
+                Err(Fault::token(token, "the label is not finite"))
+            }
+            Some(label) if is_allowed(label) => Ok(Some(label)),
+            Some(label) if label.fract() == 0.0 => {
+                Err(Fault::token(token, "a class label must fit in 32 bits"))
+            }
+            Some(_) => Err(Fault::token(
+                token,
+                "a class label must be an integer; for regression use -s 11",
+            )),
+        }
+    }
+
+    /// The hot loop: takes pairs for as long as they have the usual form. Returns whether their
+    /// indices increased, from those since `start`, and no value was zero.
+    #[inline(never)]
+    fn usual_pairs(&mut self, text: &mut Text, start: usize) -> bool {
+        let RowBlock { indices, values, .. } = &mut self.rows.block;
+        let mut previous = indices[start..].last().map_or(-1, |&last| i64::from(last));
+        let mut is_tidy = true;
+        let mut rest = text.0;
+        while let Some(window) = rest.first_chunk()
+            && let Some((index, value, end)) = number::short_pair(window)
+            && matches!(window[end], b' ' | b'\t' | b'\n' | b'\r')
+        {
+            is_tidy &= (i64::from(index) > previous) & (value != 0.0);
+            previous = i64::from(index);
+            indices.push(index);
+            values.push(value);
+            if matches!(window[end], b'\n' | b'\r') {
+                rest = &rest[end..];
+                break;
+            }
+            rest = &rest[end + 1..];
+        }
+        text.0 = rest;
+        is_tidy
+    }
+
+    fn finish_row(&mut self, start: usize, is_tidy: bool) -> Result<(), Fault> {
+        if !is_tidy {
+            self.sort_row(start)?;
+        }
+        let RowBlock { offsets, indices, values } = &mut self.rows.block;
+        if let (Some(&first), Some(&last)) = (indices.get(start), indices.last()) {
+            if first == 0 && self.options.index_base == Some(IndexBase::One) {
+                let cause = "index 0, where indices are to start at 1 (as the model or the index base option says)";
+                return Err(Fault::token(format!("0:{}", values[start]).as_bytes(), cause));
+            }
+            self.rows.has_index_zero |= first == 0;
+            self.rows.index_end = self.rows.index_end.max(last + 1);
+        }
+        if !is_tidy {
+            let mut end = start;
+            for entry in start..indices.len() {
+                (indices[end], values[end]) = (indices[entry], values[entry]);
+                end += usize::from(values[entry] != 0.0);
+            }
+            indices.truncate(end);
+            values.truncate(end);
+        }
+        offsets.push(indices.len());
+        Ok(())
+    }
+
+    fn sort_row(&mut self, start: usize) -> Result<(), Fault> {
+        let (indices, values) =
+            (&mut self.rows.block.indices[start..], &mut self.rows.block.values[start..]);
+        if indices.is_sorted_by(|a, b| a < b) {
+            return Ok(());
+        }
+        self.unsorted.clear();
+        self.unsorted.extend(indices.iter().copied().zip(values.iter().copied()));
+        self.unsorted.sort_by_key(|pair| pair.0);
+        if let Some([_, (index, value)]) = self.unsorted.array_windows().find(|[a, b]| a.0 == b.0) {
+            let token = format!("{index}:{value}");
+            return Err(Fault::token(
+                token.as_bytes(),
+                format!("index {index} is repeated in this row"),
+            ));
+        }
+        for (entry, &pair) in self.unsorted.iter().enumerate() {
+            (indices[entry], values[entry]) = pair;
+        }
+        Ok(())
+    }
+}
+
+/// Any `index:value`; nothing for a query id.
+fn pair(token: &[u8], text: &mut Text) -> Result<Option<(u32, f64)>, Fault> {
+    let fail = |cause: &str| Err(Fault::token(token, cause));
+    let Some(colon) = memchr::memchr(b':', token) else {
+        return fail("expected index:value (LIBSVM format, not a table of values)");
+    };
+    let (index, mut value) = (&token[..colon], &token[colon + 1..]);
+    if value.is_empty() {
+        // LIBLINEAR allows blanks after the colon.
+        value = text.token();
+        if value.is_empty() || value.contains(&b':') {
+            return fail("the value is missing");
+        }
+    }
+    if index == b"qid" {
+        return if number::integer::<i128>(value).is_some() {
+            Ok(None)
+        } else {
+            fail("the query id is not an integer")
+        };
+    }
+    let index = match String::from_utf8_lossy(index).parse::<u32>().map_err(|error| *error.kind()) {
+        Ok(index @ ..=LARGEST_INDEX) => index,
+        Ok(_) | Err(IntErrorKind::PosOverflow) => {
+            return fail(&format!("the index is above the limit of {LARGEST_INDEX}"));
+        }
+        Err(_) => return fail("the index is not a whole number of 0 or more"),
+    };
+    match number::real(value) {
+        Some(value) if value.is_finite() => Ok(Some((index, value))),
+        Some(_) => fail("the value is not finite"),
+        None if value.contains(&b',') => {
+            fail("the value has a comma; write a decimal point, and blanks between pairs")
+        }
+        None => fail("the value is not a number"),
+    }
+}
+
+fn why_not_a_label(token: &[u8], rest_of_line: &[u8]) -> &'static str {
+    let has_separator = token.contains(&b',') || token.contains(&b';');
+    if !token.is_ascii() {
+        "the label is not a number: it has characters outside ASCII"
+    } else if token.contains(&b':') {
+        "the row has no label before its first index:value"
+    } else if has_separator && !rest_of_line.contains(&b':') {
+        "this looks like CSV; a LIBSVM row is `label index:value index:value ...`"
+    } else if token.contains(&b',') {
+        "the label has a comma; several labels in a row (multi-label data) are not supported"
+    } else {
+        "the label is not a number; give each class an integer"
+    }
+}
