@@ -215,6 +215,6 @@ impl Model {
     }
 }
 
-pub(crate) fn all_differ(classes: &[i32]) -> bool {
+fn all_differ(classes: &[i32]) -> bool {
     classes.iter().collect::<HashSet<_>>().len() == classes.len()
 }

@@ -18,6 +18,7 @@ pub struct FormatError {
 #[derive(Debug)]
 pub(super) enum Fault {
     Io(io::Error),
+    Writing(io::Error),
     Content { token: Option<String>, cause: String },
 }
 
@@ -64,6 +65,10 @@ impl FormatError {
         Fault::Io(error).in_file(path)
     }
 
+    pub(super) fn writing(path: &Path, error: io::Error) -> Self {
+        Fault::Writing(error).in_file(path)
+    }
+
     /// The file; `-` is a standard stream.
     pub fn path(&self) -> &Path {
         &self.path
@@ -77,7 +82,7 @@ impl FormatError {
     /// The operating system's error, if it was not the content that was at fault.
     pub fn io_error(&self) -> Option<&io::Error> {
         match &self.fault {
-            Fault::Io(error) => Some(error),
+            Fault::Io(error) | Fault::Writing(error) => Some(error),
             Fault::Content { .. } => None,
         }
     }
@@ -91,6 +96,7 @@ impl fmt::Display for FormatError {
         }
         match &self.fault {
             Fault::Io(error) => write!(f, ": {error}"),
+            Fault::Writing(error) => write!(f, ": cannot write: {error}"),
             Fault::Content { token: Some(token), cause } => write!(f, ": `{token}`: {cause}"),
             Fault::Content { token: None, cause } => write!(f, ": {cause}"),
         }
