@@ -3,7 +3,16 @@
 pub mod bench;
 pub mod data;
 pub mod format;
+pub mod krylov;
+pub mod prox;
 
 mod objective;
+mod solver;
+mod step;
+mod vector;
 
-pub use objective::{Evaluation, Objective, ObjectiveError, Point, PointId};
+pub use objective::{Culprit, Evaluation, Objective, ObjectiveError, Point, PointId};
+pub use solver::{
+    Constants, Method, Minimizer, Preset, Progress, Report, Settings, SetupError, Solution, Status,
+    StepKind, TensorSearch, minimize,
+};

@@ -1,7 +1,10 @@
 //! What a problem supplies to the solvers.
 
+mod oracle;
 mod point;
 
+pub use oracle::Culprit;
+pub(crate) use oracle::{Interrupt, Interruptible, Iterate, Oracle, finite};
 pub use point::{Point, PointId};
 
 /// Why an [`Objective`] gave no answer.
@@ -100,6 +103,7 @@ pub trait Objective {
 
     /// A measure that takes the place of ‖∇f(x)‖ in the stopping test. Near a minimiser it should
     /// shrink in proportion to the gradient, since it also says how finely a step is worth solving.
+    /// `gradient` is that of f alone, also when a term ψ is added.
     fn criticality(&mut self, x: &Point, gradient: &[f64]) -> Evaluation<f64> {
         Err(ObjectiveError::NotSupplied)
     }

@@ -1,0 +1,277 @@
+//! The solvers' view of an objective: counted, limited, and with fallbacks.
+
+use std::fmt;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::{Evaluation, Objective, ObjectiveError, Point};
+use crate::krylov::KrylovError;
+use crate::vector;
+
+/// The method of an [`Objective`] that ended a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs)] // Each is the method of that name.
+pub enum Culprit {
+    Value,
+    Gradient,
+    HessianProduct,
+    Hessian,
+    HessianDiagonal,
+    Preconditioner,
+    HigherProduct,
+    ImproveTrial,
+    Criticality,
+}
+
+impl fmt::Display for Culprit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Value => "value",
+            Self::Gradient => "gradient",
+            Self::HessianProduct => "Hessian product",
+            Self::Hessian => "Hessian",
+            Self::HessianDiagonal => "Hessian diagonal",
+            Self::Preconditioner => "preconditioner",
+            Self::HigherProduct => "higher derivative",
+            Self::ImproveTrial => "improvement of a trial point",
+            Self::Criticality => "criticality measure",
+        })
+    }
+}
+
+/// What ends a run in the middle of an iteration.
+#[derive(Debug)]
+pub(crate) enum Interrupt {
+    ProductLimit,
+    TimeLimit,
+    NotFinite(Culprit),
+    IndefinitePreconditioner,
+    Failed(Culprit, ObjectiveError),
+}
+
+pub(crate) type Interruptible<T = ()> = Result<T, Interrupt>;
+
+impl From<KrylovError<Interrupt>> for Interrupt {
+    fn from(error: KrylovError<Interrupt>) -> Self {
+        match error {
+            KrylovError::Operator(interrupt) => interrupt,
+            KrylovError::PreconditionerNotFinite => Self::NotFinite(Culprit::Preconditioner),
+            KrylovError::PreconditionerNotPositive => Self::IndefinitePreconditioner,
+            // Steps shift their matrices, so only overflow can leave one indefinite.
+            KrylovError::NotFinite | KrylovError::Indefinite => {
+                Self::NotFinite(Culprit::HessianProduct)
+            }
+        }
+    }
+}
+
+/// A point and what is known there.
+#[derive(Clone, Debug)]
+pub(crate) struct Iterate {
+    pub x: Point,
+    /// f + ψ.
+    pub value: f64,
+    /// ∇f.
+    pub gradient: Vec<f64>,
+    /// ‖∇f‖₂, or with a term ψ the norm of the proximal-gradient residual.
+    pub gradient_norm: f64,
+    /// What the stopping test looks at.
+    pub criticality: f64,
+}
+
+impl Iterate {
+    /// A point at which nothing is known yet.
+    pub fn new(x: Vec<f64>) -> Self {
+        let (value, gradient_norm, criticality) = (f64::NAN, f64::NAN, f64::NAN);
+        Self { gradient: vec![0.0; x.len()], x: x.into(), value, gradient_norm, criticality }
+    }
+}
+
+/// Calls made so far. A call that the objective does not supply is not one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counts {
+    pub values: u64,
+    pub gradients: u64,
+    pub hessian_products: u64,
+    pub hessians: u64,
+    pub higher_products: u64,
+}
+
+/// Every call to the objective goes through here.
+pub(crate) struct Oracle<'a> {
+    objective: &'a mut dyn Objective,
+    pub counts: Counts,
+    max_products: Option<u64>,
+    deadline: Option<Instant>,
+    /// The displaced point, once products have turned out to need differences.
+    displaced: Option<Point>,
+    /// Whether the objective has its own criticality measure.
+    pub has_criticality: bool,
+}
+
+fn required<T>(culprit: Culprit, answer: Evaluation<T>) -> Interruptible<T> {
+    answer.map_err(|error| Interrupt::Failed(culprit, error))
+}
+
+fn optional<T>(culprit: Culprit, answer: Evaluation<T>) -> Interruptible<Option<T>> {
+    match answer {
+        Err(ObjectiveError::NotSupplied) => Ok(None),
+        answer => required(culprit, answer).map(Some),
+    }
+}
+
+impl<'a> Oracle<'a> {
+    pub fn new(
+        objective: &'a mut dyn Objective,
+        max_products: Option<u64>,
+        deadline: Option<Instant>,
+    ) -> Self {
+        let counts = Counts::default();
+        Self { objective, counts, max_products, deadline, displaced: None, has_criticality: false }
+    }
+
+    pub fn uses_differences(&self) -> bool {
+        self.displaced.is_some()
+    }
+
+    /// The relative error of a Hessian product.
+    pub fn product_precision(&self) -> f64 {
+        if self.uses_differences() { f64::EPSILON.sqrt() } else { f64::EPSILON }
+    }
+
+    pub fn check_time(&self) -> Interruptible {
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Interrupt::TimeLimit),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn value(&mut self, x: &Point) -> Interruptible<f64> {
+        self.counts.values += 1;
+        required(Culprit::Value, self.objective.value(x))
+    }
+
+    pub fn gradient(&mut self, x: &Point, out: &mut [f64]) -> Interruptible {
+        self.counts.gradients += 1;
+        required(Culprit::Gradient, self.objective.gradient(x, out))
+    }
+
+    /// The caller checks that the result is finite, in a pass that it makes anyway.
+    pub fn hessian_product(&mut self, at: &Iterate, v: &[f64], out: &mut [f64]) -> Interruptible {
+        if self.max_products.is_some_and(|most| self.counts.hessian_products >= most) {
+            return Err(Interrupt::ProductLimit);
+        }
+        self.check_time()?;
+        self.counts.hessian_products += 1;
+        if !self.uses_differences() {
+            let answer = self.objective.hessian_product(&at.x, v, out);
+            if optional(Culprit::HessianProduct, answer)?.is_some() {
+                return Ok(());
+            }
+        }
+        self.difference(at, v, out)
+    }
+
+    /// A forward difference of gradients, or a backward one at the edge of the domain.
+    fn difference(&mut self, at: &Iterate, v: &[f64], out: &mut [f64]) -> Interruptible {
+        let displaced = self.displaced.get_or_insert_with(|| vec![0.0; v.len()].into());
+        let length = vector::norm(v);
+        if length == 0.0 {
+            vector::fill(0.0, out);
+            return Ok(());
+        }
+        // Sized by the coordinates that v moves, so that one huge coordinate spoils no other.
+        let size = vector::sum([&at.x, v], |[x, v]| (1.0 + x.abs()) * (v / length).abs());
+        let forward = f64::EPSILON.sqrt() * size / length;
+        for step in [forward, -forward] {
+            vector::update(displaced.edit(), [&at.x, v], |_, [x, v]| x + step * v);
+            self.counts.gradients += 1;
+            required(Culprit::Gradient, self.objective.gradient(displaced, out))?;
+            let [total] = vector::sweep([&mut *out], [&at.gradient], |_, [out], [gradient]| {
+                *out = (*out - gradient) / step;
+                [*out]
+            });
+            if total.is_finite() {
+                return Ok(());
+            }
+        }
+        Err(Interrupt::NotFinite(Culprit::Gradient))
+    }
+
+    /// The dense Hessian, assembled from products if need be.
+    pub fn hessian(&mut self, at: &Iterate, out: &mut [f64]) -> Interruptible {
+        let mut culprit = Culprit::Hessian;
+        if optional(culprit, self.objective.hessian(&at.x, out))?.is_some() {
+            self.counts.hessians += 1;
+        } else {
+            culprit = Culprit::HessianProduct;
+            let mut unit = vec![0.0; at.x.len()];
+            for (index, column) in out.chunks_exact_mut(unit.len()).enumerate() {
+                unit[index] = 1.0;
+                self.hessian_product(at, &unit, column)?;
+                finite(culprit, column)?;
+                unit[index] = 0.0;
+            }
+        }
+        finite(culprit, out)
+    }
+
+    /// Solves with M, or with its block on the `free` coordinates. Returns whether there is one.
+    pub fn precondition(
+        &mut self,
+        x: &Point,
+        free: Option<&[bool]>,
+        residual: &[f64],
+        out: &mut [f64],
+    ) -> Interruptible<bool> {
+        let answer = match free {
+            Some(free) => self.objective.precondition_free(x, free, residual, out),
+            None => self.objective.precondition(x, residual, out),
+        };
+        Ok(optional(Culprit::Preconditioner, answer)?.is_some())
+    }
+
+    pub fn hessian_diagonal(&mut self, x: &Point, out: &mut [f64]) -> Interruptible<bool> {
+        let culprit = Culprit::HessianDiagonal;
+        let supplied = optional(culprit, self.objective.hessian_diagonal(x, out))?.is_some();
+        if supplied {
+            finite(culprit, out)?;
+        }
+        Ok(supplied)
+    }
+
+    pub fn higher_product(
+        &mut self,
+        x: &Point,
+        order: u32,
+        s: &[f64],
+        v: &[f64],
+        out: &mut [f64],
+    ) -> Interruptible {
+        self.check_time()?;
+        self.counts.higher_products += 1;
+        required(Culprit::HigherProduct, self.objective.higher_product(x, order, s, v, out))?;
+        finite(Culprit::HigherProduct, out)
+    }
+
+    pub fn improve_trial(&mut self, x: &Point, trial: &mut Point) -> Interruptible<bool> {
+        Ok(optional(Culprit::ImproveTrial, self.objective.improve_trial(x, trial))?.is_some())
+    }
+
+    /// The objective's own measure at a point whose gradient is known, or else the gradient's norm.
+    pub fn criticality(&mut self, at: &Iterate) -> Interruptible<f64> {
+        let own = optional(Culprit::Criticality, self.objective.criticality(&at.x, &at.gradient))?;
+        self.has_criticality = own.is_some();
+        match own {
+            Some(measure) if measure.is_nan() => Err(Interrupt::NotFinite(Culprit::Criticality)),
+            _ => Ok(own.unwrap_or(at.gradient_norm)),
+        }
+    }
+}
+
+pub(crate) fn finite(culprit: Culprit, v: &[f64]) -> Interruptible {
+    if vector::sum([v], |[v]| 0.0 * v) == 0.0 { Ok(()) } else { Err(Interrupt::NotFinite(culprit)) }
+}

@@ -1,0 +1,141 @@
+//! HAR, HAR-C and HAR-S: σ follows estimates of the Lipschitz constant, with no ratio test.
+//!
+//! He, Jiang, Jiang, Zhang and Zhang, *History-Aware Adaptive High-Order Tensor Regularization*.
+
+use std::collections::VecDeque;
+
+use super::{Rule, factorial};
+use crate::objective::Interruptible;
+use crate::solver::state::{State, Trial};
+use crate::solver::{Method, tuning};
+use crate::step::{Accuracy, Metric, Model, Regularizer, Step};
+
+/// The paper gives no α and no H₀.
+const SAFETY_FACTOR: f64 = 2.0;
+const PUBLISHED_FLOOR: f64 = 1e-4;
+
+/// The constants that all four HAR methods share.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lipschitz {
+    pub order: u32,
+    /// α.
+    pub safety_factor: f64,
+    /// H₀.
+    pub floor: f64,
+    /// M, the estimate in use.
+    pub bound: f64,
+}
+
+impl Lipschitz {
+    pub fn new(state: &State, metric: Metric) -> Self {
+        let settings = state.settings;
+        let (order, own) = (settings.order, &settings.constants);
+        let safety_factor = own.safety_factor.unwrap_or(SAFETY_FACTOR);
+        let (floor, bound) = match own.initial_sigma {
+            Some(floor) => (floor, floor),
+            None if settings.is_tuned() => {
+                let length = tuning::first_length(&state.current, metric);
+                let natural = factorial(order) * metric.gradient_norm / length.powf(order.into());
+                let first =
+                    if settings.method == Method::Har { tuning::LASTING_START } else { 1.0 };
+                (tuning::MIN_SIGMA, (first * natural / safety_factor).max(tuning::MIN_SIGMA))
+            }
+            None => (PUBLISHED_FLOOR, PUBLISHED_FLOOR),
+        };
+        Self { order, safety_factor, floor, bound }
+    }
+
+    pub fn sigma(&self) -> f64 {
+        self.safety_factor * self.bound
+    }
+
+    pub fn regularizer(&self) -> Regularizer {
+        let power = f64::from(self.order) + 1.0;
+        Regularizer { sigma: self.sigma() / factorial(self.order), power }
+    }
+
+    /// The M that would have cut a step to this share of itself.
+    pub fn bound_for(&self, step: &Step, share: f64) -> f64 {
+        let sigma = step.sigma_for(share, f64::from(self.order) + 1.0);
+        let bound = sigma * factorial(self.order) / self.safety_factor;
+        if bound.is_finite() { bound.max(self.sigma()) } else { 10.0 * self.sigma() }
+    }
+}
+
+pub(super) struct Har {
+    lipschitz: Lipschitz,
+    /// B.
+    budget: usize,
+    /// HAR-S's latest estimates.
+    window: VecDeque<f64>,
+    iterations: usize,
+}
+
+impl Har {
+    pub fn new(state: &State, metric: Metric) -> Self {
+        let settings = state.settings;
+        let budget = match (settings.method, settings.is_tuned()) {
+            (Method::HarC, false) => 15,
+            (_, false) => 5,
+            (_, true) => tuning::HISTORY,
+        };
+        let budget = settings.constants.history.unwrap_or(budget);
+        let lipschitz = Lipschitz::new(state, metric);
+        Self { lipschitz, budget, window: VecDeque::new(), iterations: 0 }
+    }
+
+    /// H_k, made safe against rounding and overflow.
+    fn estimate(&self, trial: &Trial, accepted: bool, tuned: bool) -> f64 {
+        let (lipschitz, step) = (&self.lipschitz, &trial.step);
+        let excess = step.predicted_decrease - trial.decrease;
+        let power = lipschitz.order + 1;
+        let raw = factorial(power) * excess / step.length.powf(power.into());
+        let measured = if trial.blurred { 0.0 } else { raw };
+        if accepted {
+            // One lucky step should not switch the regulariser off.
+            return if tuned {
+                measured.max(tuning::FORGETTING * lipschitz.bound)
+            } else {
+                measured
+            };
+        }
+        // A rejected minimiser of the model proves that H_k ≥ σ. A wild trial value proves little
+        // about the shorter steps to come, and would be remembered.
+        let useful = lipschitz.bound_for(step, 0.1);
+        let wild = tuned || !measured.is_finite();
+        if wild { measured.min(useful) } else { measured }.max(lipschitz.sigma())
+    }
+}
+
+impl Rule for Har {
+    fn sigma(&self) -> f64 {
+        self.lipschitz.sigma()
+    }
+
+    fn propose(&mut self, state: &mut State) -> Interruptible<Step> {
+        // The paper's steps are exact; these leave a hundredth of the regulariser's gradient.
+        let published = Accuracy { floor: 1e-8, ..Accuracy::capped(0.01, 0.01) };
+        state.solve(Model::Regularized(self.lipschitz.regularizer()), published)
+    }
+
+    fn passes_by_value(&mut self, _: &mut State, trial: &Trial) -> Interruptible<bool> {
+        Ok(trial.decrease > 0.0)
+    }
+
+    fn adapt(&mut self, state: &State, trial: &Trial, accepted: bool) {
+        let estimate = self.estimate(trial, accepted, state.settings.is_tuned());
+        let Lipschitz { floor, bound, .. } = self.lipschitz;
+        self.iterations += 1;
+        self.lipschitz.bound = match state.settings.method {
+            Method::HarS => {
+                if self.window.len() == self.budget {
+                    self.window.pop_front();
+                }
+                self.window.push_back(estimate);
+                self.window.iter().fold(floor, |most, &estimate| most.max(estimate))
+            }
+            Method::HarC if self.iterations.is_multiple_of(self.budget) => floor.max(estimate),
+            _ => bound.max(estimate),
+        };
+    }
+}

@@ -1,0 +1,200 @@
+//! The one loop that every method runs in.
+
+use std::time::Instant;
+
+use super::escape::Escape;
+use super::methods::{self, Rule};
+use super::minimizer::Callback;
+use super::state::{State, Trial};
+use super::watch::Watch;
+use super::{Progress, Report, Settings, Solution, Status};
+use crate::objective::{Interrupt, Interruptible, Iterate, Objective, Oracle};
+use crate::prox::Prox;
+
+/// A finished iteration.
+struct Iteration {
+    trial: Trial,
+    sigma: f64,
+    accepted: bool,
+}
+
+pub(super) struct Run<'a> {
+    state: State<'a>,
+    /// Made before the first step, since σ₀ depends on the start.
+    rule: Option<Box<dyn Rule>>,
+    escape: Escape,
+    /// The lowest point so far, if a method has since gone uphill.
+    best: Option<Iterate>,
+    iterations: usize,
+    accepted_steps: usize,
+    curvature_steps: usize,
+    started: Instant,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(
+        objective: &'a mut dyn Objective,
+        start: Vec<f64>,
+        settings: &'a Settings,
+        term: Option<&'a dyn Prox>,
+    ) -> Self {
+        let started = Instant::now();
+        let deadline = settings.max_time.and_then(|time| started.checked_add(time));
+        let state = State {
+            settings,
+            oracle: Oracle::new(objective, settings.max_products, deadline),
+            term,
+            steps: methods::step_solver(settings, term),
+            trial: Iterate::new(vec![0.0; start.len()]),
+            current: Iterate::new(start),
+            differentiated: None,
+            scratch: Vec::new(),
+        };
+        Self {
+            state,
+            rule: None,
+            escape: Escape::default(),
+            best: None,
+            iterations: 0,
+            accepted_steps: 0,
+            curvature_steps: 0,
+            started,
+        }
+    }
+
+    pub fn solve(mut self, callback: Option<Callback>) -> Solution {
+        let outcome = self.iterate(callback);
+        self.finish(outcome)
+    }
+
+    fn iterate(&mut self, mut callback: Option<Callback>) -> Interruptible<Status> {
+        let settings = self.state.settings;
+        self.state.evaluate_start()?;
+        let mut watch = Watch::new(&self.state);
+        let mut last = Iteration { trial: Trial::default(), sigma: 0.0, accepted: true };
+        loop {
+            if callback.as_mut().is_some_and(|show| show(&self.progress(&last)).is_break()) {
+                return Ok(Status::Stopped);
+            }
+            let critical = self.state.current.criticality <= settings.tolerance;
+            if critical && !(settings.second_order && self.escape.is_saddle(&mut self.state)?) {
+                return Ok(Status::Converged);
+            }
+            if self.iterations > 0
+                && let Some(status) = watch.verdict(&mut self.state, &last.trial, last.accepted)?
+            {
+                return Ok(status);
+            }
+            if self.iterations >= settings.max_iterations {
+                return Ok(Status::IterationLimit);
+            }
+            self.state.oracle.check_time()?;
+            let Some(iteration) = self.try_step(critical)? else { return Ok(watch.stuck()) };
+            self.record(&iteration)?;
+            last = iteration;
+        }
+    }
+
+    /// Proposes a step and judges it. `None` if no step can be made.
+    fn try_step(&mut self, at_saddle: bool) -> Interruptible<Option<Iteration>> {
+        let state = &mut self.state;
+        if at_saddle && !methods::rules_escapes(state.settings) {
+            let step = self.escape.propose(state, None);
+            let Some(mut trial) = state.assess(step, false)? else { return Ok(None) };
+            let accepted = self.escape.judge(state, &mut trial)?;
+            let sigma = self.rule.as_ref().map_or(0.0, |rule| rule.sigma());
+            return Ok(Some(Iteration { trial, sigma, accepted }));
+        }
+        let rule = match &mut self.rule {
+            Some(rule) => rule,
+            empty => empty.insert(methods::rule(state)?),
+        };
+        let sigma = rule.sigma();
+        if !sigma.is_finite() {
+            return Ok(None);
+        }
+        let step = if at_saddle {
+            self.escape.propose(state, rule.escape_length())
+        } else {
+            rule.propose(state)?
+        };
+        let improvable = methods::takes_improvement(state);
+        let Some(mut trial) = state.assess(step, improvable)? else { return Ok(None) };
+        let accepted = trial.decrease.is_finite()
+            && rule.passes_by_value(state, &trial)?
+            && state.has_finite_gradient(&mut trial)?
+            && rule.passes_by_gradient(state, &trial)?;
+        rule.adapt(state, &trial, accepted);
+        Ok(Some(Iteration { trial, sigma, accepted }))
+    }
+
+    fn record(&mut self, iteration: &Iteration) -> Interruptible {
+        let state = &mut self.state;
+        if iteration.accepted {
+            let lowest = self.best.as_ref().unwrap_or(&state.current).value;
+            if state.trial.value <= lowest + state.value_noise() {
+                self.best = None;
+            } else if self.best.is_none() {
+                self.best = Some(state.current.clone());
+            }
+            state.accept()?;
+        }
+        self.iterations += 1;
+        self.accepted_steps += usize::from(iteration.accepted);
+        self.curvature_steps += usize::from(iteration.trial.step.follows_curvature);
+        Ok(())
+    }
+
+    fn progress(&self, last: &Iteration) -> Progress<'_> {
+        let (at, counts) = (&self.state.current, self.state.oracle.counts);
+        Progress {
+            iteration: self.iterations,
+            x: &at.x,
+            value: at.value,
+            gradient_norm: at.gradient_norm,
+            criticality: at.criticality,
+            accepted: last.accepted,
+            curvature_step: last.trial.step.follows_curvature,
+            sigma: last.sigma,
+            step_norm: last.trial.distance,
+            ratio: last.trial.ratio(),
+            values: counts.values,
+            gradients: counts.gradients,
+            hessian_products: counts.hessian_products,
+        }
+    }
+
+    fn finish(self, outcome: Interruptible<Status>) -> Solution {
+        let (status, error) = match outcome {
+            Ok(status) => (status, None),
+            Err(Interrupt::ProductLimit) => (Status::ProductLimit, None),
+            Err(Interrupt::TimeLimit) => (Status::TimeLimit, None),
+            Err(Interrupt::NotFinite(culprit)) => (Status::NotFinite(culprit), None),
+            Err(Interrupt::IndefinitePreconditioner) => (Status::IndefinitePreconditioner, None),
+            Err(Interrupt::Failed(culprit, error)) => {
+                (Status::ObjectiveFailed(culprit), Some(error))
+            }
+        };
+        let State { current, oracle, .. } = self.state;
+        let at = self.best.filter(|_| !status.is_converged()).unwrap_or(current);
+        let report = Report {
+            status,
+            value: at.value,
+            gradient_norm: at.gradient_norm,
+            criticality: at.criticality,
+            iterations: self.iterations,
+            accepted_steps: self.accepted_steps,
+            curvature_steps: self.curvature_steps,
+            values: oracle.counts.values,
+            gradients: oracle.counts.gradients,
+            hessian_products: oracle.counts.hessian_products,
+            hessians: oracle.counts.hessians,
+            higher_products: oracle.counts.higher_products,
+            differenced_products: oracle.uses_differences(),
+            min_eigenvalue: self.escape.eigenvalue_at(at.x.id()),
+            dimension: at.x.len(),
+            seconds: self.started.elapsed().as_secs_f64(),
+        };
+        Solution { x: at.x.into(), gradient: at.gradient, report, error }
+    }
+}

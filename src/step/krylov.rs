@@ -1,0 +1,166 @@
+//! Steps in a Krylov space that grows until the residual is small enough.
+
+use super::reduced::{Quadratic, Reduced};
+use super::{Accuracy, Metric, Model, Step, StepSolver};
+use crate::krylov::{Lanczos, Operator};
+use crate::objective::{Interrupt, Interruptible, Iterate, Oracle, PointId};
+use crate::vector;
+
+/// Up to this dimension, reorthogonalising costs next to nothing.
+const SMALL_DIMENSION: usize = 512;
+/// Above it, only a solve that follows one of at least this many steps is reorthogonalised.
+const LONG_SOLVE: usize = 24;
+/// The residual test costs O(p), so it is made after every 1 + p/128 steps.
+const TEST_SPACING: usize = 128;
+
+/// The Hessian at a point, as an operator.
+pub(crate) struct Hessian<'a, 'o> {
+    pub oracle: &'a mut Oracle<'o>,
+    pub at: &'a Iterate,
+    pub preconditioned: bool,
+}
+
+impl Operator for Hessian<'_, '_> {
+    type Error = Interrupt;
+
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) -> Interruptible {
+        self.oracle.hessian_product(self.at, v, out)
+    }
+
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Interruptible<bool> {
+        Ok(self.preconditioned && self.oracle.precondition(&self.at.x, None, residual, out)?)
+    }
+}
+
+/// Minimises a model over the Krylov space of any operator.
+#[derive(Debug)]
+pub(super) struct Subspace {
+    pub lanczos: Lanczos,
+    reduced: Reduced,
+    seed: u64,
+}
+
+impl Subspace {
+    pub fn new(basis_bytes: usize, seed: u64) -> Self {
+        Self { lanczos: Lanczos::new(basis_bytes), reduced: Reduced::default(), seed }
+    }
+
+    pub fn start(
+        &mut self,
+        operator: &mut impl Operator<Error = Interrupt>,
+        gradient: &[f64],
+    ) -> Interruptible {
+        let was_long = self.lanczos.tridiagonal().size() >= LONG_SOLVE;
+        self.lanczos.set_reorthogonalization(gradient.len() <= SMALL_DIMENSION || was_long);
+        self.reduced.forget();
+        Ok(self.lanczos.start(operator, gradient)?)
+    }
+
+    /// Grows the space as far as `accuracy` needs, and writes origin + s to `out`.
+    pub fn minimize(
+        &mut self,
+        operator: &mut impl Operator<Error = Interrupt>,
+        gradient: &[f64],
+        (model, accuracy): (Model, Accuracy),
+        origin: Option<&[f64]>,
+        out: &mut [f64],
+    ) -> Interruptible<Step> {
+        if !self.lanczos.is_stored() {
+            // Cheaper than extending a lost basis and then making it again.
+            self.start(operator, gradient)?;
+        }
+        match model {
+            Model::Newton(newton) => self.lanczos.follow_shift(newton.shift),
+            Model::TrustRegion(_) => self.lanczos.follow_shift(0.0),
+            Model::Regularized(_) => {}
+        }
+        let step = self.grow(operator, model, accuracy)?;
+        let followed = self.lanczos.followed_solution(step.lift + self.reduced.margin);
+        match followed.filter(|_| !step.follows_curvature) {
+            Some(solution) => {
+                vector::combine(origin, 1, |_| (-self.lanczos.start_norm(), solution), out);
+            }
+            None => self.lanczos.combine(operator, gradient, &self.reduced.y, origin, out)?,
+        }
+        Ok(step)
+    }
+
+    fn grow(
+        &mut self,
+        operator: &mut impl Operator<Error = Interrupt>,
+        model: Model,
+        accuracy: Accuracy,
+    ) -> Interruptible<Step> {
+        let whole_space = accuracy.of_gradient == 0.0;
+        let gradient = [self.lanczos.start_norm()];
+        self.reduced.y.clear();
+        let mut step = Step::default();
+        // Ends within 20n steps, when the process is spent.
+        loop {
+            let matrix = self.lanczos.tridiagonal();
+            let steps = matrix.size();
+            if steps > 0 {
+                step = self.reduced.solve(Quadratic { matrix, gradient: &gradient }, model);
+                if !whole_space && self.is_accurate(&step, accuracy) {
+                    return Ok(step);
+                }
+            }
+            let resumed = whole_space && self.lanczos.resume(operator, self.seed)?;
+            if !resumed && self.lanczos.is_spent() {
+                return Ok(step);
+            }
+            for _ in 0..=steps / TEST_SPACING {
+                self.lanczos.extend(operator)?;
+            }
+        }
+    }
+
+    fn is_accurate(&self, step: &Step, accuracy: Accuracy) -> bool {
+        let last = self.reduced.y[self.reduced.y.len() - 1];
+        let residual = (self.lanczos.coupling() * last).abs();
+        let allowed = if step.follows_curvature {
+            // |α u_p|² ≤ λ_min² / (2θ²), with θ = ½.
+            std::f64::consts::SQRT_2 * step.lift * step.length
+        } else {
+            accuracy.allowed(self.lanczos.start_norm(), self.reduced.margin * step.length)
+        };
+        residual <= allowed || residual.is_nan()
+    }
+}
+
+/// Krylov steps on the objective's Hessian. A rejected step reuses the basis.
+#[derive(Debug)]
+pub(crate) struct KrylovSteps {
+    subspace: Subspace,
+    preconditioned: bool,
+    prepared: Option<PointId>,
+}
+
+impl KrylovSteps {
+    pub fn new(basis_bytes: usize, seed: u64, preconditioned: bool) -> Self {
+        Self { subspace: Subspace::new(basis_bytes, seed), preconditioned, prepared: None }
+    }
+}
+
+impl StepSolver for KrylovSteps {
+    fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+        if self.prepared.replace(at.x.id()) != Some(at.x.id()) {
+            let mut hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
+            self.subspace.start(&mut hessian, &at.gradient)?;
+        }
+        let lanczos = &self.subspace.lanczos;
+        Ok(Metric { gradient_norm: lanczos.start_norm(), scaled: lanczos.is_preconditioned() })
+    }
+
+    fn solve(
+        &mut self,
+        oracle: &mut Oracle,
+        at: &Iterate,
+        model: Model,
+        accuracy: Accuracy,
+        trial: &mut [f64],
+    ) -> Interruptible<Step> {
+        let mut hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
+        self.subspace.minimize(&mut hessian, &at.gradient, (model, accuracy), Some(&at.x), trial)
+    }
+}

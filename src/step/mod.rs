@@ -1,0 +1,128 @@
+//! Model minimisers: they turn a method's scalar (a shift, a weight, a radius) into a step.
+//!
+//! Lengths are in the M norm and gradients in the M⁻¹ norm wherever there is a preconditioner.
+
+mod exact;
+mod krylov;
+mod reduced;
+mod secular;
+
+pub(crate) use exact::{ExactSteps, MAX_EXACT_DIMENSION};
+pub(crate) use krylov::{Hessian, KrylovSteps};
+
+use crate::objective::{Interruptible, Iterate, Oracle};
+
+/// The regulariser σ‖s‖^r / r. Every method converts its own σ to this one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Regularizer {
+    pub sigma: f64,
+    pub power: f64,
+}
+
+impl Regularizer {
+    pub fn value(self, length: f64) -> f64 {
+        self.sigma * length.powf(self.power) / self.power
+    }
+
+    /// The λ for which the gradient at a step s of this length is λs.
+    pub fn shift(self, length: f64) -> f64 {
+        self.sigma * length.powf(self.power - 2.0)
+    }
+}
+
+/// A Newton step with a given shift, or a step along negative curvature where that dominates.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ShiftedNewton {
+    /// λ, added on top of the μ that makes the Hessian semidefinite.
+    pub shift: f64,
+    /// Negative curvature up to this much is left to λ, with μ = 0.
+    pub ignored_curvature: f64,
+    /// Beyond this μ, the step follows the curvature.
+    pub curvature_limit: f64,
+    /// The length of such a step.
+    pub curvature_length: f64,
+}
+
+/// The subproblem that a method poses.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Model {
+    Newton(ShiftedNewton),
+    Regularized(Regularizer),
+    TrustRegion(f64),
+}
+
+/// When an iterative solve may end: once its residual is at most
+/// max(floor·‖g‖, min(of_gradient·‖g‖, of_shift·λ‖s‖)).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Accuracy {
+    pub of_gradient: f64,
+    pub of_shift: f64,
+    pub floor: f64,
+}
+
+impl Accuracy {
+    /// A residual of this fraction of the gradient. Zero asks for the whole space.
+    pub fn relative(fraction: f64) -> Self {
+        Self { of_gradient: fraction, of_shift: f64::INFINITY, floor: 0.0 }
+    }
+
+    /// The papers' capped test, with a floor at rounding level.
+    pub fn capped(of_gradient: f64, of_shift: f64) -> Self {
+        Self { of_gradient, of_shift, floor: f64::EPSILON }
+    }
+
+    /// The residual allowed, where the regulariser's gradient has the norm `pull`.
+    pub fn allowed(self, gradient_norm: f64, pull: f64) -> f64 {
+        (self.of_gradient * gradient_norm).min(self.of_shift * pull).max(self.floor * gradient_norm)
+    }
+}
+
+/// What the model says of a step s.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Step {
+    pub length: f64,
+    /// gᵀs, plus the change in ψ.
+    pub slope: f64,
+    /// The fall of the Taylor model plus ψ, without the regulariser.
+    pub predicted_decrease: f64,
+    /// μ: the most negative curvature seen, as a positive number.
+    pub lift: f64,
+    pub follows_curvature: bool,
+}
+
+impl Step {
+    /// The shift at which the model, along this step, would be least at `fraction` of it.
+    pub fn shift_for(&self, fraction: f64) -> f64 {
+        let curvature = -2.0 * (self.predicted_decrease + self.slope);
+        (-self.slope / fraction - curvature) / self.length / self.length
+    }
+
+    /// The σ of a regulariser that has that shift there.
+    pub fn sigma_for(&self, fraction: f64, power: f64) -> f64 {
+        self.shift_for(fraction) / (fraction * self.length).powf(power - 2.0)
+    }
+}
+
+/// The size of the gradient in the norm that goes with the steps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Metric {
+    pub gradient_norm: f64,
+    /// Whether the norm comes from the objective's curvature, so that ‖s‖² has the units of f.
+    pub scaled: bool,
+}
+
+/// Solves subproblems. Work that depends on the point alone is kept until the point changes.
+pub(crate) trait StepSolver {
+    /// Does that work.
+    fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric>;
+
+    /// Writes x + s to `trial`. The point has been prepared.
+    fn solve(
+        &mut self,
+        oracle: &mut Oracle,
+        at: &Iterate,
+        model: Model,
+        accuracy: Accuracy,
+        trial: &mut [f64],
+    ) -> Interruptible<Step>;
+}

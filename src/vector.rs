@@ -1,0 +1,234 @@
+//! Passes over vectors: vectorised, and threaded when the vectors are long.
+//!
+//! The order of every sum depends on the length alone, so the bits are the same on any processor
+//! and with any number of threads.
+
+use std::array::from_fn;
+
+/// Independent partial sums in a block.
+const LANES: usize = 8;
+/// The longest run of entries that is summed without splitting.
+const BLOCK: usize = 4096;
+/// Below this length, waking a thread costs more than it saves.
+const THREADED: usize = 1 << 16;
+
+/// One fused pass. `entry` gets the index and the entries of `outputs` and `inputs` there, may
+/// change the former, and returns the terms of `S` sums.
+pub(crate) fn sweep<const W: usize, const R: usize, const S: usize>(
+    outputs: [&mut [f64]; W],
+    inputs: [&[f64]; R],
+    entry: impl Fn(usize, &mut [f64; W], [f64; R]) -> [f64; S] + Sync,
+) -> [f64; S] {
+    let length = outputs.first().map_or_else(|| inputs[0].len(), |first| first.len());
+    assert!(outputs.iter().all(|v| v.len() == length) && inputs.iter().all(|v| v.len() == length));
+    split(0, length, outputs, &|first, length, outputs| {
+        let inputs = from_fn(|k| &inputs[k][first..first + length]);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || sweep_block(first, length, outputs, inputs, &entry),
+        )
+    })
+}
+
+type BlockWork<'a, const W: usize, const S: usize> =
+    dyn Fn(usize, usize, [&mut [f64]; W]) -> [f64; S] + Sync + 'a;
+
+/// Halves a range down to blocks, and adds up the blocks' sums pairwise.
+fn split<const W: usize, const S: usize>(
+    first: usize,
+    length: usize,
+    outputs: [&mut [f64]; W],
+    work: &BlockWork<'_, W, S>,
+) -> [f64; S] {
+    if length <= BLOCK {
+        return work(first, length, outputs);
+    }
+    let half = (length / 2).next_multiple_of(LANES);
+    let mut halves = outputs.map(|output| output.split_at_mut(half));
+    let lower = from_fn(|k| std::mem::take(&mut halves[k].0));
+    let upper = halves.map(|(_, upper)| upper);
+    let lower = || split(first, half, lower, work);
+    let upper = || split(first + half, length - half, upper, work);
+    let (lower, upper) =
+        if length < THREADED { (lower(), upper()) } else { rayon::join(lower, upper) };
+    from_fn(|k| lower[k] + upper[k])
+}
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop)] // Plain counted loops are what the compiler vectorises.
+fn sweep_block<const W: usize, const R: usize, const S: usize>(
+    first: usize,
+    length: usize,
+    outputs: [&mut [f64]; W],
+    inputs: [&[f64]; R],
+    entry: &impl Fn(usize, &mut [f64; W], [f64; R]) -> [f64; S],
+) -> [f64; S] {
+    let mut sums = [[0.0; LANES]; S];
+    let whole = length - length % LANES;
+    for at in (0..whole).step_by(LANES) {
+        // Copies in registers tell the compiler that the vectors do not overlap.
+        let mut written = [[0.0; LANES]; W];
+        let mut read = [[0.0; LANES]; R];
+        for k in 0..W {
+            written[k].copy_from_slice(&outputs[k][at..at + LANES]);
+        }
+        for k in 0..R {
+            read[k].copy_from_slice(&inputs[k][at..at + LANES]);
+        }
+        for lane in 0..LANES {
+            let mut own = from_fn(|k| written[k][lane]);
+            let terms = entry(first + at + lane, &mut own, from_fn(|k| read[k][lane]));
+            for k in 0..W {
+                written[k][lane] = own[k];
+            }
+            for k in 0..S {
+                sums[k][lane] += terms[k];
+            }
+        }
+        for k in 0..W {
+            outputs[k][at..at + LANES].copy_from_slice(&written[k]);
+        }
+    }
+    let mut totals = sums.map(|lanes| lanes.iter().sum::<f64>());
+    for at in whole..length {
+        let mut own = from_fn(|k| outputs[k][at]);
+        let terms = entry(first + at, &mut own, from_fn(|k| inputs[k][at]));
+        for k in 0..W {
+            outputs[k][at] = own[k];
+        }
+        for k in 0..S {
+            totals[k] += terms[k];
+        }
+    }
+    totals
+}
+
+/// out = entry(out, inputs), entry by entry.
+pub(crate) fn update<const R: usize>(
+    out: &mut [f64],
+    inputs: [&[f64]; R],
+    entry: impl Fn(f64, [f64; R]) -> f64 + Sync,
+) {
+    sweep([out], inputs, |_, [out], inputs| {
+        *out = entry(*out, inputs);
+        []
+    });
+}
+
+/// Σ term(inputs) over the entries.
+pub(crate) fn sum<const R: usize>(
+    inputs: [&[f64]; R],
+    term: impl Fn([f64; R]) -> f64 + Sync,
+) -> f64 {
+    sweep([], inputs, |_, [], inputs| [term(inputs)])[0]
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum([a, b], |[a, b]| a * b)
+}
+
+/// ‖v‖₂, without overflow or underflow in the squares.
+pub(crate) fn norm(v: &[f64]) -> f64 {
+    norm_from_squares(v, dot(v, v))
+}
+
+/// ‖v‖₂, given the plain sum of squares from a fused pass.
+pub(crate) fn norm_from_squares(v: &[f64], squares: f64) -> f64 {
+    let scale = match squares {
+        f64::INFINITY => 1e-170,
+        ..1e-280 => 1e170,
+        _ => return squares.sqrt(),
+    };
+    sum([v], |[v]| (v * scale) * (v * scale)).sqrt() / scale
+}
+
+/// ‖a − b‖₂.
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    sum([a, b], |[a, b]| (a - b) * (a - b)).sqrt()
+}
+
+/// y += factor·x.
+pub(crate) fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
+    update(y, [x], |y, [x]| y + factor * x);
+}
+
+pub(crate) fn scale(factor: f64, v: &mut [f64]) {
+    update(v, [], |v, []| factor * v);
+}
+
+pub(crate) fn copy(from: &[f64], to: &mut [f64]) {
+    update(to, [from], |_, [from]| from);
+}
+
+pub(crate) fn fill(value: f64, v: &mut [f64]) {
+    update(v, [], |_, []| value);
+}
+
+/// out = origin + Σ factor·vector over `count` terms, in one pass over `out`.
+pub(crate) fn combine<'a>(
+    origin: Option<&[f64]>,
+    count: usize,
+    term: impl Fn(usize) -> (f64, &'a [f64]) + Sync,
+    out: &mut [f64],
+) {
+    split(0, out.len(), [out], &|first, length, [out]| {
+        out.fill(0.0);
+        for (factor, vector) in (0..count).map(&term) {
+            axpy(factor, &vector[first..first + length], out);
+        }
+        // Last, so that small terms are not rounded away one by one.
+        if let Some(origin) = origin {
+            axpy(1.0, &origin[first..first + length], out);
+        }
+        []
+    });
+}
+
+/// Gives a lazily allocated work vector its length. The contents are unspecified.
+pub(crate) fn sized(v: &mut Vec<f64>, length: usize) -> &mut [f64] {
+    if v.len() != length {
+        *v = vec![0.0; length];
+    }
+    v
+}
+
+/// Fills `v` with seeded values in ±[½, 1], so that no coordinate is nearly missed.
+pub(crate) fn randomize(seed: u64, v: &mut [f64]) {
+    let mut random = fastrand::Rng::with_seed(seed);
+    v.fill_with(|| {
+        let draw = random.f64() - 0.5;
+        draw + 0.5f64.copysign(draw)
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sums_match_plain_loops_and_ignore_the_thread_count() {
+        for length in [0, 1, 7, 8, 9, BLOCK + 1, 3 * THREADED + 5] {
+            let (mut a, mut b) = (vec![0.0; length], vec![0.0; length]);
+            randomize(1, &mut a);
+            randomize(2, &mut b);
+            let plain: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
+            let [one, three] = [1, 3].map(|threads| {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+                pool.install(|| dot(&a, &b))
+            });
+            assert_eq!(one.to_bits(), three.to_bits());
+            assert!((one - plain).abs() < 1e-9);
+
+            let mut out = vec![f64::NAN; length];
+            combine(Some(&a), 2, |k| [(2.0, &a[..]), (-1.0, &b[..])][k], &mut out);
+            assert!((0..length).all(|i| out[i] == 2.0 * a[i] - b[i] + a[i]));
+        }
+    }
+
+    #[test]
+    fn norms_survive_extreme_scales() {
+        for scale in [1e-300, 1e-160, 1.0, 1e160, 1e300] {
+            assert!((norm(&[3.0 * scale, 4.0 * scale]) / scale - 5.0).abs() < 1e-14);
+        }
+    }
+}
