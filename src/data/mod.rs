@@ -1,10 +1,13 @@
 //! Plain data: what files hold, and what a fit takes and gives.
 
 mod dataset;
+mod features;
 mod model;
 mod model_kind;
 
 pub(crate) use dataset::RowBlock;
 pub use dataset::{Dataset, IndexBase};
+pub(crate) use features::Floats;
+pub use features::{DataError, FeatureIndex, FeatureValue, Features};
 pub use model::{Model, ModelError};
 pub use model_kind::ModelKind;
