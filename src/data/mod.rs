@@ -4,6 +4,7 @@ mod dataset;
 mod features;
 mod model;
 mod model_kind;
+mod model_scores;
 
 pub(crate) use dataset::RowBlock;
 pub use dataset::{Dataset, IndexBase};

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
+use super::model_scores::ColumnLookup;
 use super::{IndexBase, ModelKind};
 
 /// A fitted linear model.
@@ -28,6 +29,7 @@ pub struct Model {
     pub(crate) base: IndexBase,
     /// A text for each class, where the user's labels were not integers.
     pub(crate) class_names: Option<Vec<String>>,
+    pub(super) lookup: ColumnLookup,
 }
 
 /// Why parts do not make a model, or a model cannot do what was asked.
@@ -112,6 +114,7 @@ impl Model {
             bias_weights,
             base,
             class_names: None,
+            lookup: ColumnLookup::default(),
         }
     }
 
