@@ -1,0 +1,21 @@
+//! The compiled part of the Python package `hessfree`: conversions only, with no numerics.
+
+mod minimize;
+mod objective;
+mod progress;
+mod settings;
+mod threads;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::minimize::minimize;
+    #[pymodule_export]
+    use crate::progress::Progress;
+
+    #[pymodule_export]
+    #[expect(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}
