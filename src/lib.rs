@@ -11,7 +11,10 @@ mod solver;
 mod step;
 mod vector;
 
-pub use objective::{Culprit, Evaluation, Objective, ObjectiveError, Point, PointId};
+pub use objective::{
+    Culprit, DerivativeCheck, Evaluation, Objective, ObjectiveError, Point, PointId,
+    check_derivatives,
+};
 pub use solver::{
     Constants, Method, Minimizer, Preset, Progress, Report, Settings, SetupError, Solution, Status,
     StepKind, TensorSearch, minimize,

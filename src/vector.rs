@@ -10,7 +10,7 @@ const LANES: usize = 8;
 /// The longest run of entries that is summed without splitting.
 const BLOCK: usize = 4096;
 /// Below this length, waking a thread costs more than it saves.
-const THREADED: usize = 1 << 16;
+pub(crate) const THREADED: usize = 1 << 16;
 
 /// One fused pass. `entry` gets the index and the entries of `outputs` and `inputs` there, may
 /// change the former, and returns the terms of `S` sums.

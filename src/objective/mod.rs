@@ -1,8 +1,10 @@
 //! What a problem supplies to the solvers.
 
+mod check;
 mod oracle;
 mod point;
 
+pub use check::{DerivativeCheck, check_derivatives};
 pub use oracle::Culprit;
 pub(crate) use oracle::{Interrupt, Interruptible, Iterate, Oracle, finite};
 pub use point::{Point, PointId};

@@ -30,19 +30,24 @@ pub trait Prox: Sync {
     }
 }
 
-/// ψ(to) − ψ(from), without cancellation where the term allows.
+/// ψ(to) − ψ(from), without cancellation where the term allows. An infeasible `from` counts as 0.
 pub(crate) fn change(term: &dyn Prox, from: &[f64], to: &[f64]) -> f64 {
-    let Some(pieces) = term.pieces() else { return term.value(to) - term.value(from) };
-    vector::sweep([], [from, to], |i, [], [from, to]| [pieces.at(i).change(from, to)])[0]
+    if let Some(pieces) = term.pieces() {
+        return vector::sweep([], [from, to], |i, [], [from, to]| [pieces.at(i).change(from, to)])
+            [0];
+    }
+    let before = term.value(from);
+    term.value(to) - if before.is_finite() { before } else { 0.0 }
 }
 
 /// ‖prox(x − gradient) − x‖₂, which is zero exactly at first-order critical points.
 pub(crate) fn residual(
-    term: &dyn Prox,
+    term: Option<&dyn Prox>,
     x: &[f64],
     gradient: &[f64],
     scratch: &mut Vec<f64>,
 ) -> f64 {
+    let Some(term) = term else { return vector::norm(gradient) };
     if let Some(pieces) = term.pieces() {
         let [squares] = vector::sweep([], [x, gradient], |i, [], [x, gradient]| {
             // The last term keeps a clamp from hiding an infinite gradient.

@@ -8,6 +8,7 @@ mod report;
 mod run;
 mod settings;
 mod state;
+mod tensor;
 mod tuning;
 mod validate;
 mod watch;

@@ -68,13 +68,24 @@ impl State<'_> {
 
     /// Sets the trial point from the current one. `published` is the paper's inner test.
     pub fn solve(&mut self, model: Model, published: Accuracy) -> Interruptible<Step> {
+        self.solve_from(None, model, published)
+    }
+
+    /// The same from another point.
+    pub fn solve_from(
+        &mut self,
+        anchor: Option<&Iterate>,
+        model: Model,
+        published: Accuracy,
+    ) -> Interruptible<Step> {
         let accuracy = match self.settings.constants.forcing {
             Some(forcing) => Accuracy::relative(forcing),
             None if self.settings.is_tuned() => tuning::accuracy(self),
             None => published,
         };
-        self.metric()?;
-        self.steps.solve(&mut self.oracle, &self.current, model, accuracy, self.trial.x.edit())
+        let from = anchor.unwrap_or(&self.current);
+        self.steps.prepare(&mut self.oracle, from)?;
+        self.steps.solve(&mut self.oracle, from, model, accuracy, self.trial.x.edit())
     }
 
     /// Evaluates f + ψ at the trial point.
@@ -90,10 +101,7 @@ impl State<'_> {
         let Iterate { x, gradient, gradient_norm, .. } = &mut self.trial;
         if self.differentiated.replace(x.id()) != Some(x.id()) {
             self.oracle.gradient(x, gradient)?;
-            *gradient_norm = match self.term {
-                Some(term) => prox::residual(term, x, gradient, &mut self.scratch),
-                None => vector::norm(gradient),
-            };
+            *gradient_norm = prox::residual(self.term, x, gradient, &mut self.scratch);
         }
         Ok(*gradient_norm)
     }
@@ -136,6 +144,11 @@ impl State<'_> {
         trial.blurred = trial.decrease == 0.0 || !visible && trial.decrease.abs() <= noise;
         if trial.blurred && self.settings.is_tuned() && self.has_finite_gradient(&mut trial)? {
             trial.decrease = self.decrease_by_gradients();
+            // On a curved boundary even that is lost in the rounding of the projection.
+            if self.term.is_some() && self.trial.gradient_norm < 0.9 * self.current.gradient_norm {
+                trial.step.predicted_decrease = step.predicted_decrease.max(f64::MIN_POSITIVE);
+                trial.decrease = trial.decrease.max(trial.step.predicted_decrease);
+            }
         }
         Ok(Some(trial))
     }

@@ -146,9 +146,6 @@ impl Settings {
                  {MAX_EXACT_DIMENSION} variables; use the krylov step"
             )
         })?;
-        require(term.is_none() && order == 2 && method != Method::HarA, || {
-            "terms, har-a and orders other than 2 are not available yet".into()
-        })?;
         let Some(term) = term else { return Ok(()) };
         require(method.takes_term(), || {
             format!(

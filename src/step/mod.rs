@@ -2,15 +2,27 @@
 //!
 //! Lengths are in the M norm and gradients in the M⁻¹ norm wherever there is a preconditioner.
 
+mod accelerated;
+mod active_set;
+mod composite;
 mod exact;
+mod face;
+mod first_order;
 mod krylov;
+mod proximal;
 mod reduced;
 mod secular;
+mod taylor;
 
 pub(crate) use exact::{ExactSteps, MAX_EXACT_DIMENSION};
+pub(crate) use first_order::FirstOrderSteps;
 pub(crate) use krylov::{Hessian, KrylovSteps};
+pub(crate) use proximal::ProximalSteps;
+pub(crate) use taylor::{Taylor, factorial};
 
 use crate::objective::{Interruptible, Iterate, Oracle};
+use crate::prox::{self, Prox};
+use crate::vector;
 
 /// The regulariser σ‖s‖^r / r. Every method converts its own σ to this one.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +39,21 @@ impl Regularizer {
     /// The λ for which the gradient at a step s of this length is λs.
     pub fn shift(self, length: f64) -> f64 {
         self.sigma * length.powf(self.power - 2.0)
+    }
+
+    /// The step's length on a flat model with a gradient of this norm.
+    pub fn longest_step(self, gradient_norm: f64) -> f64 {
+        (gradient_norm / self.sigma).powf((self.power - 1.0).recip())
+    }
+
+    /// The change in value when ‖s‖² grows by `added` from `length`², without cancellation.
+    fn growth(self, length: f64, added: f64) -> f64 {
+        let squares = length * length;
+        if added.abs() < 0.5 * squares {
+            self.value(length) * (0.5 * self.power * (added / squares).ln_1p()).exp_m1()
+        } else {
+            self.value((squares + added).max(0.0).sqrt()) - self.value(length)
+        }
     }
 }
 
@@ -49,6 +76,16 @@ pub(crate) enum Model {
     Newton(ShiftedNewton),
     Regularized(Regularizer),
     TrustRegion(f64),
+}
+
+impl Model {
+    /// For the solvers of terms and of other orders, which settings allow only with a regulariser.
+    pub fn regularizer(self) -> Regularizer {
+        match self {
+            Self::Regularized(regularizer) => regularizer,
+            _ => unreachable!("the settings were validated"),
+        }
+    }
 }
 
 /// When an iterative solve may end: once its residual is at most
@@ -90,7 +127,17 @@ pub(crate) struct Step {
     pub follows_curvature: bool,
 }
 
+/// gᵀs + ψ(x + s) − ψ(x), for the step to `point`.
+pub(crate) fn slope_to(at: &Iterate, term: Option<&dyn Prox>, point: &[f64]) -> f64 {
+    let smooth = vector::sum([&at.gradient, point, &at.x], |[gradient, z, x]| gradient * (z - x));
+    smooth + term.map_or(0.0, |term| prox::change(term, &at.x, point))
+}
+
 impl Step {
+    pub fn new(length: f64, slope: f64, predicted_decrease: f64) -> Self {
+        Self { length, slope, predicted_decrease, ..Self::default() }
+    }
+
     /// The shift at which the model, along this step, would be least at `fraction` of it.
     pub fn shift_for(&self, fraction: f64) -> f64 {
         let curvature = -2.0 * (self.predicted_decrease + self.slope);
@@ -109,6 +156,12 @@ pub(crate) struct Metric {
     pub gradient_norm: f64,
     /// Whether the norm comes from the objective's curvature, so that ‖s‖² has the units of f.
     pub scaled: bool,
+}
+
+impl Metric {
+    pub fn euclidean(at: &Iterate) -> Self {
+        Self { gradient_norm: at.gradient_norm, scaled: false }
+    }
 }
 
 /// Solves subproblems. Work that depends on the point alone is kept until the point changes.

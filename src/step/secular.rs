@@ -24,7 +24,7 @@ impl Reduced {
         let length = |shift: f64| {
             if power == 3.0 { shift / sigma } else { (shift / sigma).powf((power - 2.0).recip()) }
         };
-        let longest = (vector::norm(quadratic.gradient) / sigma).powf((power - 1.0).recip());
+        let longest = regularizer.longest_step(vector::norm(quadratic.gradient));
         self.match_length(quadratic, lift, regularizer.shift(longest), length);
     }
 

@@ -4,11 +4,11 @@
 
 use std::collections::VecDeque;
 
-use super::{Rule, factorial};
+use super::Rule;
 use crate::objective::Interruptible;
 use crate::solver::state::{State, Trial};
 use crate::solver::{Method, tuning};
-use crate::step::{Accuracy, Metric, Model, Regularizer, Step};
+use crate::step::{Accuracy, Metric, Model, Regularizer, Step, factorial};
 
 /// The paper gives no α and no H₀.
 const SAFETY_FACTOR: f64 = 2.0;

@@ -3,14 +3,16 @@
 mod an2c;
 mod arp;
 mod har;
+mod har_a;
 mod ratio;
 mod trust_region;
 
 use super::state::{State, Trial};
+use super::tensor::TensorSteps;
 use super::{Method, Settings, StepKind};
 use crate::objective::Interruptible;
 use crate::prox::Prox;
-use crate::step::{ExactSteps, KrylovSteps, Step, StepSolver};
+use crate::step::{ExactSteps, FirstOrderSteps, KrylovSteps, ProximalSteps, Step, StepSolver};
 
 /// What sets one method apart. The loop calls these in order, and stops asking at the first "no".
 #[allow(unused_variables)]
@@ -44,21 +46,26 @@ pub(super) fn rule(state: &mut State) -> Interruptible<Box<dyn Rule>> {
         Method::An2cls | Method::An2c => Box::new(an2c::An2c::new(state, metric)),
         Method::Arc | Method::Arp => Box::new(arp::Arp::new(state, metric)),
         Method::TrustRegion => Box::new(trust_region::TrustRegion::new(state, metric)),
-        Method::Har | Method::HarC | Method::HarS | Method::HarA => {
-            Box::new(har::Har::new(state, metric))
-        }
+        Method::Har | Method::HarC | Method::HarS => Box::new(har::Har::new(state, metric)),
+        Method::HarA => Box::new(har_a::HarA::new(state, metric)),
     })
 }
 
 pub(super) fn step_solver<'a>(
     settings: &'a Settings,
-    _term: Option<&'a dyn Prox>,
+    term: Option<&'a dyn Prox>,
 ) -> Box<dyn StepSolver + 'a> {
     // HAR-A's estimate sequence needs one norm for the whole run.
     let scaled = settings.method != Method::HarA;
-    match settings.step {
-        StepKind::Krylov => Box::new(KrylovSteps::new(settings.basis_bytes, settings.seed, scaled)),
-        StepKind::Exact => Box::new(ExactSteps::new(scaled)),
+    let basis_bytes = settings.basis_bytes;
+    match (settings.order, term, settings.step) {
+        (1, ..) => Box::new(FirstOrderSteps { term }),
+        (2, Some(term), _) => Box::new(ProximalSteps::new(term, basis_bytes, scaled)),
+        (2, None, StepKind::Krylov) => {
+            Box::new(KrylovSteps::new(basis_bytes, settings.seed, scaled))
+        }
+        (2, None, StepKind::Exact) => Box::new(ExactSteps::new(scaled)),
+        _ => Box::new(TensorSteps::new(settings, term)),
     }
 }
 
@@ -70,8 +77,4 @@ pub(super) fn rules_escapes(settings: &Settings) -> bool {
 /// Whether the objective may move trial points. The HAR methods need the value at the model's own.
 pub(super) fn takes_improvement(state: &State) -> bool {
     state.settings.is_tuned() && state.term.is_none() && !state.settings.method.is_history_aware()
-}
-
-fn factorial(n: u32) -> f64 {
-    (1..=n).map(f64::from).product()
 }

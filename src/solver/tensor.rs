@@ -1,0 +1,197 @@
+//! Steps of order 3 and above: the solver itself, at order 2, descends on the model from s = 0.
+//!
+//! Descent keeps to the part of the model's sublevel set around s = 0, where the minimiser with the
+//! fast local rate lies (Welzel, Liu, Hauser and Cartis, *Local Convergence of Adaptively
+//! Regularized Tensor Methods*).
+
+use std::ops::ControlFlow;
+
+use super::run::Run;
+use super::{Method, Progress, Settings, Status, TensorSearch};
+use crate::objective::{
+    Culprit, Evaluation, Interrupt, Interruptible, Iterate, Objective, ObjectiveError, Oracle,
+    Point,
+};
+use crate::prox::{self, Prox};
+use crate::step::{self, Accuracy, Metric, Model, Regularizer, Step, StepSolver, Taylor};
+use crate::vector;
+
+const MOST_INNER_ITERATIONS: usize = 100;
+/// A stricter ratio test than usual keeps the descent from jumping a ridge.
+const INNER_ACCEPT_RATIO: f64 = 0.25;
+
+pub(super) struct TensorSteps<'a> {
+    settings: &'a Settings,
+    term: Option<&'a dyn Prox>,
+}
+
+impl<'a> TensorSteps<'a> {
+    pub fn new(settings: &'a Settings, term: Option<&'a dyn Prox>) -> Self {
+        Self { settings, term }
+    }
+
+    /// A local minimiser of the model, reached from `start`.
+    fn descend(
+        &self,
+        model: &mut TensorModel,
+        start: Vec<f64>,
+        accuracy: Accuracy,
+    ) -> Interruptible<Vec<f64>> {
+        let (at, regularizer) = (model.at, model.regularizer);
+        let mut inner = Settings {
+            method: Method::Arp,
+            step: self.settings.step,
+            step_length_test: false,
+            tolerance: accuracy.allowed(at.gradient_norm, 0.0),
+            max_iterations: MOST_INNER_ITERATIONS,
+            basis_bytes: self.settings.basis_bytes,
+            ..Settings::default()
+        };
+        inner.constants.accept_ratio = Some(INNER_ACCEPT_RATIO);
+        let mut stop_when_accurate = |progress: &Progress| {
+            let length = vector::distance(progress.x, &at.x);
+            let allowed = accuracy.allowed(at.gradient_norm, regularizer.shift(length) * length);
+            let done = length > 0.0 && progress.gradient_norm <= allowed;
+            if done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let solution =
+            Run::new(model, start, &inner, self.term).solve(Some(&mut stop_when_accurate));
+        match (model.interrupt.take(), solution.report.status) {
+            (Some(interrupt), _) => Err(interrupt),
+            (_, Status::IndefinitePreconditioner) => Err(Interrupt::IndefinitePreconditioner),
+            (_, Status::NotFinite(Culprit::Preconditioner)) => {
+                Err(Interrupt::NotFinite(Culprit::Preconditioner))
+            }
+            _ => Ok(solution.x),
+        }
+    }
+
+    /// The lowest of a wide range of multiples of the step last evaluated, if that is not itself.
+    fn lower_on_line(&self, model: &TensorModel) -> Option<Vec<f64>> {
+        let (taylor, x) = (&model.taylor, &model.at.x);
+        let point =
+            |t: f64| x.iter().zip(taylor.step()).map(|(x, s)| x + t * s).collect::<Vec<_>>();
+        let value = |t: f64| {
+            let polynomial = taylor.terms.iter().rev().fold(0.0, |sum, term| (sum + term) * t);
+            let term = self.term.map_or(0.0, |term| term.value(&point(t)));
+            polynomial + model.regularizer.value(t.abs() * taylor.length) + term
+        };
+        let multiples = (-100..=2000).map(|k| (f64::from(k) / 16.0).exp2()).flat_map(|t| [t, -t]);
+        let lower = multiples.map(|t| (value(t), t)).filter(|(value, _)| value.is_finite());
+        let (_, best) = lower.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (best != 1.0).then(|| point(best))
+    }
+}
+
+impl StepSolver for TensorSteps<'_> {
+    fn prepare(&mut self, _: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+        Ok(Metric::euclidean(at))
+    }
+
+    fn solve(
+        &mut self,
+        oracle: &mut Oracle,
+        at: &Iterate,
+        model: Model,
+        accuracy: Accuracy,
+        trial: &mut [f64],
+    ) -> Interruptible<Step> {
+        let (regularizer, taylor) = (model.regularizer(), Taylor::new(self.settings.order));
+        let mut model = TensorModel { oracle, at, regularizer, taylor, interrupt: None };
+        // One Newton step meets a loose test, and the higher derivatives would go unused.
+        let accuracy = Accuracy { of_gradient: accuracy.of_gradient.powi(2), ..accuracy };
+        let mut start = at.x.to_vec();
+        if let Some(term) = self.term.filter(|_| !at.value.is_finite()) {
+            term.prox(1.0, &mut start);
+        }
+        let mut point = self.descend(&mut model, start, accuracy)?;
+        model.visit(&point)?;
+        if self.settings.tensor_search == TensorSearch::Global
+            && let Some(start) = self.lower_on_line(&model)
+        {
+            point = self.descend(&mut model, start, accuracy)?;
+            model.visit(&point)?;
+        }
+        vector::copy(&point, trial);
+        let term = self.term.map_or(0.0, |term| prox::change(term, &at.x, trial));
+        let slope = step::slope_to(at, self.term, trial);
+        Ok(Step::new(model.taylor.length, slope, -model.taylor.value() - term))
+    }
+}
+
+/// T_p(z − x) − f(x) + σ‖z − x‖^r/r, as an objective in z.
+struct TensorModel<'a, 'o> {
+    oracle: &'a mut Oracle<'o>,
+    at: &'a Iterate,
+    regularizer: Regularizer,
+    taylor: Taylor,
+    /// What stopped the inner run, for the outer one.
+    interrupt: Option<Interrupt>,
+}
+
+impl TensorModel<'_, '_> {
+    fn visit(&mut self, z: &[f64]) -> Interruptible {
+        if self.taylor.is_at(self.at, z) {
+            return Ok(());
+        }
+        self.taylor.evaluate(self.oracle, self.at, z)
+    }
+
+    /// Runs `work`, which says whether the objective supplied what it asked for.
+    fn relay(&mut self, work: impl FnOnce(&mut Self) -> Interruptible<bool>) -> Evaluation {
+        match work(self) {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(ObjectiveError::NotSupplied),
+            Err(interrupt) => {
+                self.interrupt = Some(interrupt);
+                Err(ObjectiveError::new("the outer run was interrupted"))
+            }
+        }
+    }
+}
+
+impl Objective for TensorModel<'_, '_> {
+    fn value(&mut self, z: &Point) -> Evaluation<f64> {
+        self.relay(|model| model.visit(z).map(|()| true))?;
+        Ok(self.taylor.value() + self.regularizer.value(self.taylor.length))
+    }
+
+    fn gradient(&mut self, z: &Point, out: &mut [f64]) -> Evaluation {
+        self.relay(|model| model.visit(z).map(|()| true))?;
+        let pull = self.regularizer.shift(self.taylor.length);
+        vector::update(out, [&self.taylor.gradient, self.taylor.step()], |_, [g, s]| g + pull * s);
+        Ok(())
+    }
+
+    fn hessian_product(&mut self, z: &Point, v: &[f64], out: &mut [f64]) -> Evaluation {
+        self.relay(|model| {
+            model.visit(z)?;
+            model.taylor.hessian_product(model.oracle, model.at, v, out).map(|()| true)
+        })?;
+        let (s, length) = (self.taylor.step(), self.taylor.length);
+        if length > 0.0 {
+            let pull = self.regularizer.shift(length);
+            let radial = (self.regularizer.power - 2.0) * (vector::dot(s, v) / length) / length;
+            vector::update(out, [v, s], |out, [v, s]| out + pull * (v + radial * s));
+        }
+        Ok(())
+    }
+
+    fn precondition(&mut self, _: &Point, residual: &[f64], out: &mut [f64]) -> Evaluation {
+        self.relay(|model| model.oracle.precondition(&model.at.x, None, residual, out))
+    }
+
+    fn precondition_free(
+        &mut self,
+        _: &Point,
+        free: &[bool],
+        residual: &[f64],
+        out: &mut [f64],
+    ) -> Evaluation {
+        self.relay(|model| model.oracle.precondition(&model.at.x, Some(free), residual, out))
+    }
+
+    fn hessian_diagonal(&mut self, _: &Point, out: &mut [f64]) -> Evaluation {
+        self.relay(|model| model.oracle.hessian_diagonal(&model.at.x, out))
+    }
+}

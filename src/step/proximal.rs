@@ -1,0 +1,89 @@
+//! Second-order steps with a term ψ, from Hessian products alone.
+
+use super::accelerated::Accelerated;
+use super::active_set::ActiveSet;
+use super::composite::{Buffers, Composite};
+use super::{Accuracy, Metric, Model, Step, StepSolver};
+use crate::objective::{Interruptible, Iterate, Oracle, PointId};
+use crate::prox::Prox;
+use crate::vector;
+
+/// No coordinate's scale is below this share of the mean, so that a flat one takes a finite step.
+const LEAST_SCALE: f64 = 1e-30;
+
+/// Uses an active-set method for the built-in separable terms, and otherwise proximal gradients.
+pub(crate) struct ProximalSteps<'a> {
+    term: &'a dyn Prox,
+    may_scale: bool,
+    prepared: Option<(PointId, Metric)>,
+    buffers: Buffers,
+    active_set: ActiveSet,
+    accelerated: Accelerated,
+}
+
+impl<'a> ProximalSteps<'a> {
+    pub fn new(term: &'a dyn Prox, basis_bytes: usize, may_scale: bool) -> Self {
+        Self {
+            term,
+            may_scale,
+            prepared: None,
+            buffers: Buffers::default(),
+            active_set: ActiveSet::new(basis_bytes),
+            accelerated: Accelerated::default(),
+        }
+    }
+
+    fn measure(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+        let scales = vector::sized(&mut self.buffers.scales, at.x.len());
+        if let Some(pieces) = self.term.pieces().filter(|_| self.may_scale)
+            && oracle.hessian_diagonal(&at.x, scales)?
+        {
+            let mean = vector::sum([scales], |[scale]| scale.abs()) / scales.len() as f64;
+            let least = if mean > 0.0 { LEAST_SCALE * mean } else { 1.0 };
+            let [squares] = vector::sweep([scales], [&at.x, &at.gradient], |i, [scale], [x, g]| {
+                *scale = if *scale == 0.0 { mean.max(least) } else { scale.abs().max(least) };
+                [*scale * pieces.at(i).displacement(x, g, scale.recip()).powi(2)]
+            });
+            return Ok(Metric { gradient_norm: squares.sqrt(), scaled: true });
+        }
+        vector::fill(1.0, scales);
+        Ok(Metric { gradient_norm: at.gradient_norm, scaled: false })
+    }
+}
+
+impl StepSolver for ProximalSteps<'_> {
+    fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+        let metric = match self.prepared {
+            Some((id, metric)) if id == at.x.id() => metric,
+            _ => self.measure(oracle, at)?,
+        };
+        self.prepared = Some((at.x.id(), metric));
+        Ok(metric)
+    }
+
+    fn solve(
+        &mut self,
+        oracle: &mut Oracle,
+        at: &Iterate,
+        model: Model,
+        accuracy: Accuracy,
+        trial: &mut [f64],
+    ) -> Interruptible<Step> {
+        let mut composite = Composite {
+            oracle,
+            at,
+            term: self.term,
+            regularizer: model.regularizer(),
+            buffers: &mut self.buffers,
+            point: trial,
+            length: 0.0,
+            taylor_change: 0.0,
+        };
+        composite.begin(at.value.is_finite())?;
+        match self.term.pieces() {
+            Some(pieces) => self.active_set.minimize(&mut composite, pieces, accuracy)?,
+            None => self.accelerated.minimize(&mut composite, accuracy)?,
+        }
+        Ok(composite.step())
+    }
+}
