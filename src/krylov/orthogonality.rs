@@ -5,17 +5,19 @@ use crate::vector;
 /// The loss of orthogonality that is put right. What is removed is missing from T, so it must be
 /// far below the accuracy asked of a solve.
 const TOLERATED_LOSS: f64 = 1e-12;
+/// A basis of up to this many entries is used at every step, which is the most accurate.
+const CHEAP_BASIS: usize = 1 << 16;
 /// Entries of the basis that one run may read for this purpose, whatever its length.
 const FREE_WORK: usize = 1 << 26;
 /// Further basis vectors that it may read for each step made.
 const VECTORS_PER_STEP: usize = 16;
 
-/// Measures the loss against a randomly signed sum of the basis. Unlike the usual recurrence for
+/// Measures the loss against a randomly weighted sum of the basis. Unlike the usual recurrence for
 /// it, this also sees the noise of products in single precision or by differences.
 #[derive(Debug, Default)]
 pub(super) struct Orthogonality {
     sketch: Vec<f64>,
-    signs: u64,
+    seed: u64,
     /// Steps for which the basis is at hand; zero once the effort has been given up.
     horizon: usize,
     vectors_read: usize,
@@ -35,9 +37,9 @@ impl Orthogonality {
 
     /// Notes the latest basis vector `v`, and returns the overlap of `next` with the basis.
     pub fn overlap(&mut self, steps: usize, v: &[f64], length: f64, next: &[f64]) -> f64 {
-        let mut random = fastrand::Rng::with_seed(self.signs);
-        let factor = if random.bool() { length.recip() } else { -length.recip() };
-        self.signs = random.get_seed();
+        let mut random = fastrand::Rng::with_seed(self.seed);
+        let factor = (2.0 * random.f64() - 1.0) / length;
+        self.seed = random.get_seed();
         let sketch = vector::sized(&mut self.sketch, v.len());
         vector::sweep([sketch], [v, next], |_, [sketch], [v, next]| {
             *sketch = factor * v + if steps == 1 { 0.0 } else { *sketch };
@@ -47,7 +49,8 @@ impl Orthogonality {
 
     /// Whether to clean a vector that has this overlap and length.
     pub fn wants_cleaning(&mut self, steps: usize, overlap: f64, length: f64) -> bool {
-        if !self.second_due && overlap.abs() <= TOLERATED_LOSS * length {
+        let cheap = steps * self.sketch.len() <= CHEAP_BASIS;
+        if !cheap && !self.second_due && overlap.abs() <= TOLERATED_LOSS * length {
             return false;
         }
         self.second_due = !self.second_due;

@@ -4,7 +4,7 @@
 
 use super::Rule;
 use super::ratio::RatioTest;
-use crate::objective::Interruptible;
+use crate::objective::{Culprit, Interruptible, finite};
 use crate::solver::state::{State, Trial};
 use crate::solver::{Method, StepKind, tuning};
 use crate::step::{Accuracy, Metric, Model, ShiftedNewton, Step};
@@ -57,6 +57,7 @@ impl An2c {
         let gradient = &state.trial.gradient;
         let solved = vector::sized(&mut state.scratch, gradient.len());
         state.oracle.precondition(&state.current.x, None, gradient, solved)?;
+        finite(Culprit::Preconditioner, solved)?;
         Ok(vector::dot(gradient, solved).sqrt())
     }
 }

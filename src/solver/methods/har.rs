@@ -31,15 +31,18 @@ impl Lipschitz {
         let settings = state.settings;
         let (order, own) = (settings.order, &settings.constants);
         let safety_factor = own.safety_factor.unwrap_or(SAFETY_FACTOR);
+        let length = tuning::first_length(&state.current, metric);
+        let natural =
+            factorial(order) * metric.gradient_norm / length.powf(order.into()) / safety_factor;
+        let natural = natural.max(tuning::MIN_SIGMA);
         let (floor, bound) = match own.initial_sigma {
             Some(floor) => (floor, floor),
             None if settings.is_tuned() => {
-                let length = tuning::first_length(&state.current, metric);
-                let natural = factorial(order) * metric.gradient_norm / length.powf(order.into());
-                let first =
-                    if settings.method == Method::Har { tuning::LASTING_START } else { 1.0 };
-                (tuning::MIN_SIGMA, (first * natural / safety_factor).max(tuning::MIN_SIGMA))
+                let lasting = settings.method == Method::Har && order > 1;
+                (tuning::MIN_SIGMA, if lasting { tuning::LASTING_START * natural } else { natural })
             }
+            // With no Hessian in the model, nothing else keeps the first step within reason.
+            None if order == 1 => (natural, natural),
             None => (PUBLISHED_FLOOR, PUBLISHED_FLOOR),
         };
         Self { order, safety_factor, floor, bound }
