@@ -106,7 +106,11 @@ pub fn tensor(
 pub fn orders(run: &[Iteration]) -> Vec<f64> {
     let taken = run.iter().filter(|step| step.accepted && step.error != 0.0);
     let logs: Vec<_> = taken.map(|step| step.error.abs().ln()).collect();
-    logs.windows(3).map(|log| (log[2] - log[1]) / (log[1] - log[0])).collect()
+    // An error that is 1e-15 of the one before is only the rounding of the step.
+    logs.windows(3)
+        .filter(|log| log[2] - log[1] > 1e-15f64.ln())
+        .map(|log| (log[2] - log[1]) / (log[1] - log[0]))
+        .collect()
 }
 
 fn main() {
