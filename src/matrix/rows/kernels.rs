@@ -1,0 +1,112 @@
+//! What the row layout does with each row.
+//!
+//! Every vector over the columns in here is as long as the layout is wide, times the number of
+//! outputs: [`Rows`](super::Rows) asserts it before it makes a kernel.
+
+use super::block::RowKernel;
+use super::row::Row;
+use crate::matrix::{Reading, add_scaled_into};
+
+/// out += X·v, for the rows from `first_row`.
+pub(super) struct Forward<'k> {
+    pub reading: Reading,
+    pub width: usize,
+    pub v: &'k [f64],
+    pub first_row: usize,
+    pub out: &'k mut [f64],
+}
+
+impl RowKernel for Forward<'_> {
+    #[inline(always)]
+    fn apply(&mut self, index: usize, row: impl Row) {
+        let (v, width) = (self.v, self.width);
+        match (self.reading, &mut self.out[(index - self.first_row) * width..][..width]) {
+            (Reading::Squared, [out]) => {
+                let mut sum = 0.0;
+                row.for_each(|j, value| sum += value * value * v[j]);
+                *out += sum;
+            }
+            // SAFETY: `v` is as long as the layout is wide.
+            (_, [out]) => *out += unsafe { row.dot(v) },
+            (reading, out) => row.for_each(
+                #[inline(always)]
+                |j, value| add_scaled_into(out, read(reading, value), &v[j * width..][..width]),
+            ),
+        }
+    }
+}
+
+/// out += Xᵀ·u.
+pub(super) struct Backward<'k> {
+    pub reading: Reading,
+    pub width: usize,
+    pub u: &'k [f64],
+    pub out: &'k mut [f64],
+}
+
+impl RowKernel for Backward<'_> {
+    #[inline(always)]
+    fn apply(&mut self, index: usize, row: impl Row) {
+        let (out, width) = (&mut *self.out, self.width);
+        match (self.reading, &self.u[index * width..][..width]) {
+            (_, [0.0]) => {}
+            (Reading::Squared, &[u]) => row.for_each(|j, value| out[j] += u * value * value),
+            // SAFETY: `out` is as long as the layout is wide.
+            (_, &[u]) => unsafe { row.add_to(u, out) },
+            (reading, u) => row.for_each(
+                #[inline(always)]
+                |j, value| add_scaled_into(&mut out[j * width..][..width], read(reading, value), u),
+            ),
+        }
+    }
+}
+
+#[inline(always)]
+fn read(reading: Reading, value: f64) -> f64 {
+    if reading == Reading::Squared { value * value } else { value }
+}
+
+/// out += Xᵀ·u and total += Σu, for u = weights ∘ (X·v + shift), reading each row once.
+pub(super) struct GramProduct<'k> {
+    pub weights: &'k [f64],
+    pub v: &'k [f64],
+    pub shift: f64,
+    pub out: &'k mut [f64],
+    pub total: &'k mut f64,
+}
+
+impl RowKernel for GramProduct<'_> {
+    #[inline(always)]
+    fn apply(&mut self, index: usize, row: impl Row) {
+        let weight = self.weights[index];
+        if weight != 0.0 {
+            // SAFETY: `v` and `out` are as long as the layout is wide.
+            unsafe {
+                let u = weight * (row.dot(self.v) + self.shift);
+                row.add_to(u, self.out);
+                *self.total += u;
+            }
+        }
+    }
+}
+
+/// Hands out the rows to which `choose` gives a weight other than zero.
+pub(super) struct Chosen<'k, C, V> {
+    pub choose: &'k C,
+    pub visit: &'k mut V,
+    pub constant: Option<(usize, f64)>,
+    pub entries: &'k mut Vec<(usize, f64)>,
+}
+
+impl<C: Fn(usize) -> f64, V: FnMut(usize, f64, &[(usize, f64)])> RowKernel for Chosen<'_, C, V> {
+    #[inline(always)]
+    fn apply(&mut self, index: usize, row: impl Row) {
+        let weight = (self.choose)(index);
+        if weight != 0.0 {
+            self.entries.clear();
+            row.for_each(|j, value| self.entries.push((j, value)));
+            self.entries.extend(self.constant);
+            (self.visit)(index, weight, self.entries);
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! The layout by rows, for narrow or dense data.
+
+mod block;
+mod kernels;
+mod row;
+
+use rayon::prelude::*;
+
+pub(crate) use row::{lane_dot, lane_sum};
+
+use super::source::split_rows;
+use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
+use block::Block;
+use kernels::{Backward, Chosen, Forward, GramProduct};
+
+/// From this share of nonzeros, dense storage is about as small as sparse, and faster.
+pub(super) const DENSE: f64 = 0.5;
+
+/// From this share, a caller's dense array is used in place: a sparse copy would not be small.
+const DENSE_IN_PLACE: f64 = 0.2;
+
+/// The least work that is worth handing to another thread.
+const ENTRIES_PER_BLOCK: usize = 1 << 14;
+
+pub(super) struct Rows<'a> {
+    blocks: Vec<Block<'a>>,
+    columns: usize,
+}
+
+/// Consecutive rows of a narrow matrix.
+pub(crate) struct RowGroup<'g> {
+    blocks: &'g [Block<'g>],
+    constant: Option<(usize, f64)>,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(source: Source<'_>, columns: &Columns) -> Self {
+        let blocks =
+            source.convert(ENTRIES_PER_BLOCK, usize::MAX, |piece| Block::new(&piece, columns));
+        Self { blocks, columns: columns.len() }
+    }
+
+    /// The caller's own array, if it can serve as it is.
+    pub fn borrowed(source: &Source<'a>, columns: &Columns, density: f64) -> Option<Self> {
+        let Source::Borrowed(features) = source else { return None };
+        let values = features.row_major()?;
+        let unchanged = columns.len() == features.columns() && !columns.is_centred();
+        (unchanged && density >= DENSE_IN_PLACE).then(|| {
+            let ranges = split_rows(features, ENTRIES_PER_BLOCK, usize::MAX).into_iter();
+            let blocks = ranges.map(|rows| Block::borrowed(values, rows, columns.len())).collect();
+            Self { blocks, columns: columns.len() }
+        })
+    }
+
+    /// Each row of `out` = `start` + that row of X·v.
+    pub fn forward(&self, reading: Reading, v: &[f64], start: &[f64], out: &mut [f64]) {
+        let width = start.len();
+        assert_eq!(v.len(), self.columns * width);
+        let outs = split_lengths(out, self.blocks.iter().map(|block| block.rows.len() * width));
+        self.blocks.par_iter().zip(outs).with_max_len(16).for_each(|(block, out)| {
+            fill_rows(out, start);
+            block.run(Forward { reading, width, v, first_row: block.rows.start, out });
+        });
+    }
+
+    pub fn backward(&self, reading: Reading, u: &[f64], width: usize, out: &mut [f64]) {
+        assert_eq!(out.len(), self.columns * width);
+        self.sum_over_blocks(self.entries() * width, out, |blocks, out| {
+            blocks.iter().for_each(|block| block.run(Backward { reading, width, u, out }));
+        });
+    }
+
+    /// `v` and `out` have a last entry for the constant column, if there is one.
+    pub fn gram_product(&self, weights: &[f64], constant: Option<f64>, v: &[f64], out: &mut [f64]) {
+        assert!(v.len() >= self.columns && out.len() >= self.columns);
+        let shift = constant.map_or(0.0, |constant| constant * v[self.columns]);
+        self.sum_over_blocks(self.entries(), out, |blocks, out| {
+            let mut total = 0.0;
+            for block in blocks {
+                block.run(GramProduct { weights, v, shift, out, total: &mut total });
+            }
+            if let Some(constant) = constant {
+                out[self.columns] = constant * total;
+            }
+        });
+    }
+
+    pub fn sum_over_groups(
+        &self,
+        constant: Option<f64>,
+        work: usize,
+        out: &mut [f64],
+        add: impl Fn(RowGroup<'_>, &mut [f64]) + Sync,
+    ) {
+        let constant = constant.map(|value| (self.columns, value));
+        self.sum_over_blocks(work, out, |blocks, out| add(RowGroup { blocks, constant }, out));
+    }
+
+    fn entries(&self) -> usize {
+        self.blocks.len() * ENTRIES_PER_BLOCK
+    }
+
+    /// Each part has its own copy of `out`, so there are only as many as their work dwarfs. Short
+    /// copies come several to a thread, which evens out threads of unequal speed.
+    fn sum_over_blocks(
+        &self,
+        work: usize,
+        out: &mut [f64],
+        add: impl Fn(&[Block<'_>], &mut [f64]) + Sync,
+    ) {
+        let per_thread = if out.len() <= ENTRIES_PER_BLOCK { 8 } else { 1 };
+        let affordable = work / (8 * out.len()).max(ENTRIES_PER_BLOCK);
+        let count = self.blocks.len();
+        let parts = affordable.clamp(1, per_thread * rayon::current_num_threads()).min(count);
+        sum_of_parts(parts, out, |part, out| {
+            add(&self.blocks[part * count / parts..(part + 1) * count / parts], out);
+        });
+    }
+}
+
+impl RowGroup<'_> {
+    /// Gives `visit` the number, weight and entries of each row to which `choose` gives a weight
+    /// other than zero. The entries include the constant column.
+    pub fn for_each_chosen(
+        &self,
+        choose: impl Fn(usize) -> f64,
+        mut visit: impl FnMut(usize, f64, &[(usize, f64)]),
+    ) {
+        let (constant, entries) = (self.constant, &mut Vec::new());
+        for block in self.blocks {
+            block.run(Chosen { choose: &choose, visit: &mut visit, constant, entries });
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! One pass that measures the data, before a layout is chosen.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::source::split_rows;
+use super::{rows::lane_dot, vectorised};
+use crate::data::Features;
+
+const ENTRIES_PER_TASK: usize = 1 << 16;
+
+/// The range of a column that has an entry in every row.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FullColumn {
+    pub column: u32,
+    pub least: f64,
+    pub most: f64,
+}
+
+/// Measures of some rows, which merge across threads and processes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Survey {
+    pub rows: usize,
+    pub columns: usize,
+    pub nonzeros: usize,
+    /// The sum over rows of their squared count of nonzeros.
+    pub pairs: f64,
+    pub largest_squared_norm: f64,
+    /// A column of the value of largest size in the row of largest norm.
+    pub largest_column: u32,
+    pub full_columns: Vec<FullColumn>,
+    /// Those with a nonzero, increasing.
+    pub used_columns: Vec<u32>,
+}
+
+impl Survey {
+    pub fn of(features: &Features<'_>) -> Self {
+        // A mark for each column would outweigh a small file with hashed indices.
+        let entries = features.entries_before(features.rows());
+        let marked = if features.columns() <= 4 * entries { features.columns() } else { 0 };
+        let marks: Vec<AtomicBool> = (0..marked).map(|_| AtomicBool::new(false)).collect();
+        let parts: Vec<Self> = split_rows(features, ENTRIES_PER_TASK, usize::MAX)
+            .into_par_iter()
+            .map(|rows| {
+                let mut part = Self::default();
+                features.for_each_row(rows, |_, columns, values| {
+                    vectorised(
+                        #[inline(always)]
+                        || part.add_row(columns, values, &marks),
+                    );
+                });
+                part
+            })
+            .collect();
+        let mut survey = Self::merged(parts);
+        survey.columns = features.columns();
+        survey.used_columns.extend((0..marked as u32).filter(|&j| marks[j as usize].load(Relaxed)));
+        survey
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, columns: &[u32], values: &[f64], marks: &[AtomicBool]) {
+        let entries = || columns.iter().copied().zip(values.iter().copied());
+        let nonzeros = values.iter().filter(|&&value| value != 0.0).count();
+        if marks.is_empty() {
+            self.used_columns.extend(entries().filter(|entry| entry.1 != 0.0).map(|entry| entry.0));
+        } else {
+            for (column, value) in entries() {
+                // Reading first keeps the cache line shared between threads.
+                let mark = &marks[column as usize];
+                if !mark.load(Relaxed) && value != 0.0 {
+                    mark.store(true, Relaxed);
+                }
+            }
+        }
+        let squared_norm = lane_dot(values, values);
+        if squared_norm > self.largest_squared_norm {
+            let largest = entries().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+            self.largest_column = largest.map_or(0, |entry| entry.0);
+            self.largest_squared_norm = squared_norm;
+        }
+        let row = entries().map(|(column, value)| FullColumn { column, least: value, most: value });
+        self.keep_full(row);
+        self.rows += 1;
+        self.nonzeros += nonzeros;
+        self.pairs += (nonzeros as f64).powi(2);
+    }
+
+    /// Keeps the full columns that further rows have too, if their values stay close together.
+    #[inline(always)]
+    fn keep_full(&mut self, further: impl Iterator<Item = FullColumn>) {
+        if self.rows == 0 {
+            return self.full_columns.extend(further);
+        }
+        let mut further = further.peekable();
+        self.full_columns.retain_mut(|full| {
+            while further.next_if(|other| other.column < full.column).is_some() {}
+            further.next_if(|other| other.column == full.column).is_some_and(|other| {
+                (full.least, full.most) = (full.least.min(other.least), full.most.max(other.most));
+                full.is_far_from_zero()
+            })
+        });
+    }
+
+    pub fn merged(parts: Vec<Self>) -> Self {
+        let mut whole = Self::default();
+        for part in parts {
+            if part.rows > 0 {
+                whole.keep_full(part.full_columns.into_iter());
+            }
+            if part.largest_squared_norm > whole.largest_squared_norm {
+                whole.largest_squared_norm = part.largest_squared_norm;
+                whole.largest_column = part.largest_column;
+            }
+            whole.rows += part.rows;
+            whole.columns = whole.columns.max(part.columns);
+            whole.nonzeros += part.nonzeros;
+            whole.pairs += part.pairs;
+            whole.used_columns.extend(part.used_columns);
+        }
+        whole.full_columns.retain(FullColumn::is_far_from_zero);
+        whole.used_columns.par_sort_unstable();
+        whole.used_columns.dedup();
+        whole
+    }
+
+    /// The survey as numbers, to send to other processes.
+    pub fn encode(&self) -> Vec<f64> {
+        let counts = [self.rows, self.columns, self.nonzeros, self.full_columns.len()];
+        let measures = [self.pairs, self.largest_squared_norm, self.largest_column.into()];
+        let full = self.full_columns.iter().flat_map(|f| [f.column.into(), f.least, f.most]);
+        let used = self.used_columns.iter().map(|&column| column.into());
+        counts
+            .map(|count| count as f64)
+            .into_iter()
+            .chain(measures)
+            .chain(full)
+            .chain(used)
+            .collect()
+    }
+
+    pub fn decode(numbers: &[f64]) -> Self {
+        let (head, lists) = numbers.split_at(7);
+        let (full, used) = lists.split_at(3 * head[3] as usize);
+        let full_column = |f: &[f64]| FullColumn { column: f[0] as u32, least: f[1], most: f[2] };
+        Self {
+            rows: head[0] as usize,
+            columns: head[1] as usize,
+            nonzeros: head[2] as usize,
+            pairs: head[4],
+            largest_squared_norm: head[5],
+            largest_column: head[6] as u32,
+            full_columns: full.chunks_exact(3).map(full_column).collect(),
+            used_columns: used.iter().map(|&column| column as u32).collect(),
+        }
+    }
+}
+
+impl FullColumn {
+    /// Whether the column is so near a multiple of the constant one that it should be centred.
+    fn is_far_from_zero(&self) -> bool {
+        self.least.abs() > 1e3 * (self.most - self.least)
+    }
+}

@@ -1,0 +1,126 @@
+//! Every layout and kernel against plain dense products.
+
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
+use sprs::CsMat;
+
+use super::*;
+use crate::data::{Dataset, Features, IndexBase, RowBlock};
+
+fn random(rows: usize, columns: usize, density: f64, value: fn(f64) -> f64) -> Array2<f64> {
+    let mut rng = fastrand::Rng::with_seed(7);
+    // The first columns are frequent, as in text.
+    let density = |column: usize| if column < 3 { density.max(0.7) } else { density };
+    Array2::from_shape_fn((rows, columns), |(_, column)| {
+        if rng.f64() < density(column) { value(rng.f64()) } else { 0.0 }
+    })
+}
+
+fn dataset(x: &Array2<f64>) -> Dataset {
+    let block = |rows: ArrayView2<f64>| {
+        let (offsets, indices, values) = CsMat::csr_from_dense(rows, 0.0).into_raw_storage();
+        RowBlock { offsets, indices: indices.iter().map(|&j| j as u32 + 1).collect(), values }
+    };
+    let blocks = x.axis_chunks_iter(Axis(0), 97).map(block).collect();
+    Dataset { blocks, labels: Vec::new(), columns: x.ncols(), base: IndexBase::One }
+}
+
+fn assert_close(found: &[f64], expected: &Array2<f64>, tolerance: f64) {
+    let size = expected.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
+    assert_eq!(found.len(), expected.len());
+    for (found, expected) in found.iter().zip(expected) {
+        assert!((found - expected).abs() <= tolerance * size, "{found} is not {expected}");
+    }
+}
+
+fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
+    let survey = Survey::decode(&Survey::of(&source.features()).encode());
+    assert_eq!(survey.nonzeros, x.iter().filter(|&&value| value != 0.0).count());
+    let columns = Columns::new(&survey, false);
+    let matrix = Matrix::new(source, survey.nonzeros, &columns, constant);
+    let stored: Vec<usize> = columns.stored().iter().map(|&column| column as usize).collect();
+    let last = Array2::from_elem((x.nrows(), constant.iter().count()), constant.unwrap_or(0.0));
+    let x = concatenate![Axis(1), x.select(Axis(1), &stored), last];
+    let (squares, (rows, columns)) = (&x * &x, x.dim());
+    for width in [1, 5] {
+        let v = random(columns, width, 1.0, |u| u - 0.5);
+        let u = random(rows, width, 0.8, |u| u + 0.1);
+        let (flat_v, flat_u) = (v.as_slice().unwrap(), u.as_slice().unwrap());
+        let (mut by_row, mut by_column) = (vec![9.0; rows * width], vec![9.0; columns * width]);
+        matrix.multiply(flat_v, width, &mut by_row);
+        assert_close(&by_row, &x.dot(&v), 1e-13);
+        matrix.multiply_transposed(flat_u, width, &mut by_column);
+        assert_close(&by_column, &x.t().dot(&u), 1e-12);
+        matrix.multiply_squares_transposed(flat_u, width, &mut by_column);
+        assert_close(&by_column, &squares.t().dot(&u), 1e-5);
+        if width == 1 {
+            matrix.multiply_squares(flat_v, &mut by_row);
+            assert_close(&by_row, &squares.dot(&v), 1e-5);
+            matrix.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);
+            assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
+        }
+    }
+}
+
+fn check(x: &Array2<f64>) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+    let sparse = CsMat::csr_from_dense(x.view(), 0.0);
+    pool.install(|| {
+        check_source(Source::Borrowed(Features::dense(x.view()).unwrap()), x, Some(2.0));
+        check_source(Source::Borrowed(Features::sparse(sparse.view()).unwrap()), x, None);
+        check_source(Source::Owned(dataset(x)), x, Some(1.0));
+    });
+}
+
+const VALUES: [fn(f64) -> f64; 3] = [|u| u - 0.3, |_| 1.5, |u| (9.0 * u).ceil()];
+
+#[test]
+fn narrow_rows_match_dense_products() {
+    for value in VALUES {
+        check(&random(3000, 70, 0.25, value));
+        check(&random(900, 43, 0.9, value));
+    }
+}
+
+#[test]
+fn tiles_match_dense_products() {
+    for value in VALUES {
+        check(&random(200, 9000, 0.1, value));
+    }
+}
+
+#[test]
+fn wide_dense_rows_match_dense_products() {
+    check(&random(40, 2500, 0.8, VALUES[0]));
+}
+
+#[test]
+fn unused_columns_are_dropped_without_changing_products() {
+    check(&random(20, 30_000, 0.001, VALUES[0]));
+    let mut x = random(300, 40, 0.4, VALUES[0]);
+    x.slice_mut(ndarray::s![.., 10..25]).fill(0.0);
+    check(&x);
+    check(&Array2::zeros((5, 4)));
+}
+
+#[test]
+fn single_precision_and_strided_arrays_match_dense_products() {
+    let single = random(500, 37, 1.0, VALUES[0]).mapv(|value| value as f32);
+    let x = single.mapv(f64::from);
+    check_source(Source::Borrowed(Features::dense(single.view()).unwrap()), &x, None);
+    check_source(Source::Borrowed(Features::dense(single.t()).unwrap()), &x.t().to_owned(), None);
+}
+
+#[test]
+fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
+    let (rows, columns) = (70_000, 5000);
+    let offsets: Vec<usize> = (0..=rows).collect();
+    let indices: Vec<usize> = (0..rows).map(|row| row * 7 % columns).collect();
+    let values: Vec<f64> = (0..rows).map(|row| 0.1 + row as f64).collect();
+    let features = Features::csr(columns, &offsets, &indices, &values).unwrap();
+    let stored = Columns::new(&Survey::of(&features), false);
+    let matrix = Matrix::new(Source::Borrowed(features), rows, &stored, None);
+    let v: Vec<f64> = (0..columns).map(|column| column as f64).collect();
+    let mut out = vec![0.0; rows];
+    matrix.multiply(&v, 1, &mut out);
+    assert!((0..rows).all(|row| out[row] == values[row] * v[indices[row]]));
+}

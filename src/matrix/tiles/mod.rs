@@ -1,0 +1,85 @@
+//! The layout by cache tiles, for wide sparse data.
+//!
+//! X·v is shared among threads by stripes of rows and Xᵀ·u by bands of columns, so no thread needs
+//! its own copy of a long vector.
+
+mod stripe;
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
+use stripe::{Buckets, Stripe};
+
+const TASKS_PER_THREAD: usize = 8;
+const LEAST_TASK_ENTRIES: usize = 1 << 15;
+const MOST_STRIPE_ENTRIES: usize = 1 << 19;
+
+pub(super) struct Tiles {
+    stripes: Vec<Stripe>,
+    /// The entries in each band.
+    bands: Vec<usize>,
+    band_bits: u32,
+    rows: usize,
+    columns: usize,
+}
+
+impl Tiles {
+    pub fn new(source: Source<'_>, nonzeros: usize, columns: &Columns) -> Self {
+        // Bands that fit the first-level cache, unless so many would leave the tiles near empty.
+        let band_bits = (columns.len() / 128).max(1).ilog2().clamp(12, 16);
+        let band_count = columns.len().div_ceil(1 << band_bits);
+        let spare = Mutex::new(Vec::<Buckets>::new());
+        let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let entries = task_entries(nonzeros).min(MOST_STRIPE_ENTRIES);
+        let stripes = source.convert(entries, stripe::MOST_ROWS, |piece| {
+            let mut buckets = spare().pop().unwrap_or_else(|| vec![Vec::new(); band_count]);
+            let stripe = Stripe::new(&piece, columns, band_bits, &mut buckets);
+            spare().push(buckets);
+            stripe
+        });
+        let band_entries = |band| stripes.iter().map(|stripe| stripe.tile_entries(band)).sum();
+        let bands = (0..band_count).map(band_entries).collect();
+        let rows = stripes.last().map_or(0, |stripe| stripe.rows.end);
+        Self { stripes, bands, band_bits, rows, columns: columns.len() }
+    }
+
+    /// Each row of `out` = `start` + that row of X·v.
+    pub fn forward(&self, reading: Reading, v: &[f64], start: &[f64], out: &mut [f64]) {
+        let width = start.len();
+        assert_eq!(v.len(), self.columns * width);
+        let outs = split_lengths(out, self.stripes.iter().map(|stripe| stripe.rows.len() * width));
+        assert_eq!(outs.len(), self.stripes.len());
+        self.stripes.par_iter().zip(outs).with_max_len(1).for_each(|(stripe, out)| {
+            fill_rows(out, start);
+            for (band, v) in v.chunks(width << self.band_bits).enumerate() {
+                // SAFETY: `v` is this band's part of a vector over all columns, and `out` was cut
+                // to this stripe's rows.
+                unsafe { stripe.multiply::<false>(band, reading, width, v, out) };
+            }
+        });
+    }
+
+    pub fn backward(&self, reading: Reading, u: &[f64], width: usize, out: &mut [f64]) {
+        assert!(u.len() == self.rows * width && out.len() == self.columns * width);
+        let (task, count) = (task_entries(self.bands.iter().sum()), self.stripes.len());
+        let bands = out.par_chunks_mut(width << self.band_bits).with_max_len(1);
+        bands.enumerate().for_each(|(band, out)| {
+            // A band of frequent columns is too much for one thread.
+            let parts = (self.bands[band] / task).max(1).min(count);
+            sum_of_parts(parts, out, |part, out| {
+                for stripe in &self.stripes[part * count / parts..(part + 1) * count / parts] {
+                    let u = &u[stripe.rows.start * width..stripe.rows.end * width];
+                    // SAFETY: `u` was cut to this stripe's rows, and `out` is as long as this
+                    // band's part of a vector over all columns.
+                    unsafe { stripe.multiply::<true>(band, reading, width, u, out) };
+                }
+            });
+        });
+    }
+}
+
+fn task_entries(nonzeros: usize) -> usize {
+    (nonzeros / (TASKS_PER_THREAD * rayon::current_num_threads())).max(LEAST_TASK_ENTRIES)
+}
