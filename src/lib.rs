@@ -4,8 +4,10 @@ pub mod bench;
 pub mod data;
 pub mod format;
 pub mod krylov;
+pub mod linear;
 pub mod prox;
 
+mod matrix;
 mod objective;
 mod solver;
 mod step;

@@ -1,0 +1,89 @@
+//! The whole data matrix, whose rows may lie in several processes.
+
+use super::examples::LARGEST_VALUE;
+use super::group::Team;
+use super::{FitError, Intercept};
+use crate::data::IndexBase;
+use crate::matrix::{Columns, Matrix, Source, Survey};
+
+pub(super) struct Design<'a> {
+    /// This process's rows.
+    pub matrix: Matrix<'a>,
+    pub columns: Columns,
+    /// Of all processes' rows. Decisions rest on this, so that all ranks take the same ones.
+    pub survey: Survey,
+    pub intercept: Intercept,
+    pub team: Team,
+}
+
+impl<'a> Design<'a> {
+    /// Errors name columns from `base`.
+    pub fn new(
+        source: Source<'a>,
+        base: IndexBase,
+        intercept: Intercept,
+        team: Team,
+    ) -> Result<Self, FitError> {
+        let mut survey = Survey::of(&source.features());
+        let own_nonzeros = survey.nonzeros;
+        if !team.is_alone() {
+            let all = team.lists(survey.encode());
+            survey = Survey::merged(all.iter().map(|numbers| Survey::decode(numbers)).collect());
+        }
+        if survey.largest_squared_norm.sqrt() > LARGEST_VALUE {
+            let index = u64::from(survey.largest_column) + u64::from(base.first_index());
+            return Err(FitError::ValueTooLarge { index });
+        }
+        // Only a free intercept can make up for a shift of the columns.
+        let columns = Columns::new(&survey, intercept == Intercept::Free);
+        survey.used_columns = Vec::new();
+        let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant());
+        Ok(Self { matrix, columns, survey, intercept, team })
+    }
+
+    /// Whether the data is large enough for threads to pay.
+    pub fn is_large(&self) -> bool {
+        self.survey.nonzeros + self.survey.rows >= 1 << 16
+    }
+
+    /// out = Xᵀ·u.
+    pub fn sum_rows(&self, u: &[f64], width: usize, out: &mut [f64]) {
+        self.matrix.multiply_transposed(u, width, out);
+        self.team.sum(out);
+    }
+
+    /// out = (X∘X)ᵀ·u.
+    pub fn sum_squared_rows(&self, u: &[f64], width: usize, out: &mut [f64]) {
+        self.matrix.multiply_squares_transposed(u, width, out);
+        self.team.sum(out);
+    }
+
+    /// out = Xᵀ·diag(weights)·X·v.
+    pub fn gram_product(
+        &self,
+        weights: &[f64],
+        v: &[f64],
+        scratch: &mut Vec<f64>,
+        out: &mut [f64],
+    ) {
+        self.matrix.gram_product(weights, v, scratch, out);
+        self.team.sum(out);
+    }
+
+    /// What centring took from each output's scores, for weights `x` of `width` outputs.
+    pub fn centring_shift(&self, x: &[f64], width: usize) -> Vec<f64> {
+        let centres = self.columns.centres();
+        let shift = |k| centres.iter().map(|&(j, centre)| centre * x[j as usize * width + k]).sum();
+        (0..width).map(shift).collect()
+    }
+
+    /// Turns a gradient in the centred columns into that in the user's.
+    pub fn uncentre_gradient(&self, gradient: &mut [f64], width: usize) {
+        let (weights, intercepts) = gradient.split_at_mut(self.columns.len() * width);
+        for &(column, centre) in self.columns.centres() {
+            for (entry, slope) in weights[column as usize * width..].iter_mut().zip(&*intercepts) {
+                *entry += centre * slope;
+            }
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Why a fit cannot begin.
+
+use crate::SetupError;
+use crate::data::DataError;
+
+/// Why a fit cannot begin. Rows count from 0.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum FitError {
+    #[error(transparent)]
+    Data(#[from] DataError),
+    #[error(transparent)]
+    Solver(#[from] SetupError),
+    #[error("{0}")]
+    Settings(String),
+    #[error("there is no row with a weight above zero to fit")]
+    NoRows,
+    #[error(
+        "row {row}: the label {label} is not a class, which is a whole number of 32 bits; \
+         for regression, choose a regression loss"
+    )]
+    NotAClass { row: usize, label: f64 },
+    #[error(
+        "{classes} classes are more than the limit of 65,536 classes or 2^31 weights; \
+         for regression, choose a regression loss"
+    )]
+    TooManyClasses { classes: usize },
+    /// `index` is as the data's file writes it, or from 0 for an array.
+    #[error("column {index} has a value beyond 1e100, whose products would overflow; rescale it")]
+    ValueTooLarge { index: u64 },
+    #[error("the starting model does not suit the data: {0}")]
+    Start(String),
+    #[error("another process could not begin the fit")]
+    OtherRank,
+}

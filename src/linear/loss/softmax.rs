@@ -1,0 +1,105 @@
+//! The multinomial loss.
+//!
+//! A row's curvature is diag(q) − qqᵀ/Σq, where q is its cost times its probabilities, so q is
+//! what is kept of it.
+
+use rayon::prelude::*;
+
+use super::elementary::exp_of_negative;
+use super::{RowLosses, RowState};
+use crate::matrix::{lane_dot, lane_sum, sum_of_parts, vectorised};
+
+/// Rows in one task.
+const CHUNK: usize = 512;
+
+pub(super) fn evaluate(losses: &RowLosses, state: &mut RowState) -> f64 {
+    let (width, chunk) = (losses.width, CHUNK * losses.width);
+    let outputs = state.slopes.par_chunks_mut(chunk).zip(state.curvatures.par_chunks_mut(chunk));
+    let labels = losses.targets.par_chunks(CHUNK).zip(losses.costs.par_chunks(CHUNK));
+    let sums: Vec<f64> = (outputs, state.scores.par_chunks(chunk), labels)
+        .into_par_iter()
+        .map(|((slopes, curvatures), scores, (targets, costs))| {
+            let scores = scores.chunks_exact(width);
+            for (shifted, scores) in curvatures.chunks_exact_mut(width).zip(scores.clone()) {
+                let top = scores.iter().copied().fold(f64::MIN, f64::max);
+                shifted.iter_mut().zip(scores).for_each(|(shifted, score)| *shifted = score - top);
+            }
+            slopes.copy_from_slice(curvatures);
+            vectorised(
+                #[inline(always)]
+                || curvatures.iter_mut().for_each(|entry| *entry = exp_of_negative(*entry)),
+            );
+            let rows = slopes.chunks_exact_mut(width).zip(curvatures.chunks_exact_mut(width));
+            rows.zip(targets.iter().zip(costs))
+                .map(|((slopes, odds), (&class, &cost))| finish(class as usize, cost, slopes, odds))
+                .sum()
+        })
+        .collect();
+    lane_sum(&sums)
+}
+
+/// From a row's shifted scores in `slopes` and their exponentials in `odds`, makes its slopes and
+/// q in their places, and gives its loss. The true class is kept apart, so that nothing cancels
+/// when its probability is near 1.
+fn finish(class: usize, cost: f64, slopes: &mut [f64], odds: &mut [f64]) -> f64 {
+    let (shifted, own) = (slopes[class], std::mem::take(&mut odds[class]));
+    let others = lane_sum(odds);
+    let scale = cost / (own + others);
+    odds[class] = own;
+    odds.iter_mut().for_each(|odds| *odds *= scale);
+    slopes.copy_from_slice(odds);
+    slopes[class] = -others * scale;
+    cost * ((others + (own - 1.0)).ln_1p() - shifted)
+}
+
+/// Multiplies each row of `changes` by its curvature.
+pub(super) fn apply_curvature(width: usize, curvatures: &[f64], changes: &mut [f64]) {
+    for_each_row(width, curvatures, changes, |q, changes| {
+        let mean = lane_dot(q, changes) * inverse_cost(q);
+        changes.iter_mut().zip(q).for_each(|(change, q)| *change = q * (*change - mean));
+    });
+}
+
+/// The diagonal of each row's curvature.
+pub(super) fn curvature_diagonal(width: usize, curvatures: &[f64], out: &mut [f64]) {
+    for_each_row(width, curvatures, out, |q, out| {
+        let inverse = inverse_cost(q);
+        out.iter_mut().zip(q).for_each(|(out, q)| *out = (q - q * q * inverse).max(0.0));
+    });
+}
+
+/// Σ (qᵀa)(qᵀb)/Σq over the rows for each pair of `directions`, as a lower triangle by rows.
+pub(super) fn coupling(width: usize, curvatures: &[f64], directions: [&[f64]; 3]) -> [f64; 6] {
+    let chunks: Vec<&[f64]> = curvatures.chunks(CHUNK * width).collect();
+    let mut sums = [0.0; 6];
+    sum_of_parts(chunks.len(), &mut sums, |part, sums| {
+        for (row, q) in chunks[part].chunks_exact(width).enumerate() {
+            let [a, b, c] = directions.map(|d| lane_dot(q, &d[(part * CHUNK + row) * width..]));
+            let inverse = inverse_cost(q);
+            for (sum, term) in sums.iter_mut().zip([a * a, b * a, b * b, c * a, c * b, c * c]) {
+                *sum += term * inverse;
+            }
+        }
+    });
+    sums
+}
+
+/// 1/Σq, or 0 for a row that does not count.
+#[inline(always)]
+pub(in crate::linear) fn inverse_cost(q: &[f64]) -> f64 {
+    let cost = lane_sum(q);
+    if cost > 0.0 { 1.0 / cost } else { 0.0 }
+}
+
+fn for_each_row(
+    width: usize,
+    curvatures: &[f64],
+    out: &mut [f64],
+    update: impl Fn(&[f64], &mut [f64]) + Sync,
+) {
+    let chunks = curvatures.par_chunks(CHUNK * width).zip(out.par_chunks_mut(CHUNK * width));
+    chunks.for_each(|(curvatures, out)| {
+        let rows = curvatures.chunks_exact(width).zip(out.chunks_exact_mut(width));
+        rows.for_each(|(q, out)| update(q, out));
+    });
+}

@@ -1,0 +1,260 @@
+//! The preconditioner M: which kind, and when it is rebuilt.
+//!
+//! Narrow data gets the Cholesky factor of a sampled Hessian, and wide data a damped diagonal. A
+//! factor that is dear is bought once the products made without it have cost as much.
+
+mod cholesky;
+mod dense;
+mod gram;
+mod plan;
+
+use rayon::prelude::*;
+
+use super::loss::RowState;
+use super::objective::Problem;
+use crate::{PointId, vector};
+use dense::Dense;
+use plan::Plan;
+
+/// The share of the loss's diagonal beside a ridge. The whole would spread the many eigenvalues
+/// that the ridge alone sets.
+const DAMPING: f64 = 0.01;
+/// A factor is built from the start if it costs fewer passes than a fit without it likely would.
+const AFFORDABLE_PASSES: f64 = 60.0;
+/// A factor is rebuilt once the products beyond one a step have cost this share of it.
+const REBUILD: f64 = 0.5;
+/// The products after which a diagonal is rebuilt.
+const DIAGONAL_PRODUCTS: f64 = 12.0;
+/// M is stale once the summed curvature has changed by this factor.
+const DRIFT: f64 = 2.0;
+const ROWS_PER_TASK: usize = 2048;
+
+pub(super) struct Metric {
+    plan: Option<Plan>,
+    dense: Option<Dense>,
+    /// The loss's diagonal, and its point.
+    diagonal: (Vec<f64>, Option<PointId>),
+    leverage: Vec<f64>,
+    centred: Vec<f64>,
+    builds: u64,
+    /// The summed curvature when M was built.
+    curvature: f64,
+    /// The point for which M is settled.
+    point: Option<PointId>,
+    /// Products since M was built, less one for each step; and all products.
+    excess: f64,
+    products: f64,
+}
+
+impl Metric {
+    pub fn new(problem: &Problem) -> Self {
+        Self {
+            plan: Plan::new(problem.design, problem.width()),
+            dense: None,
+            diagonal: (Vec::new(), None),
+            leverage: Vec::new(),
+            centred: Vec::new(),
+            builds: 0,
+            curvature: 0.0,
+            point: None,
+            excess: 0.0,
+            products: 0.0,
+        }
+    }
+
+    pub fn count_product(&mut self) {
+        self.excess += 1.0;
+        self.products += 1.0;
+    }
+
+    /// The factor by which ½gᵀM⁻¹g may be thought to fall short of what is left to gain.
+    pub fn caution(&self) -> f64 {
+        if self.dense.is_some() { 10.0 } else { 1e6 }
+    }
+
+    pub fn ensure_built(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
+        if self.builds == 0 {
+            self.refresh(problem, rows, point);
+        }
+    }
+
+    /// Settles M for a step from `point`.
+    pub fn refresh(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
+        if self.point.replace(point) == Some(point) {
+            return;
+        }
+        self.excess -= 1.0;
+        let due = match self.dense_plan() {
+            Some(plan) => self.dense.is_none() || self.excess >= REBUILD * plan.passes,
+            None => self.excess >= DIAGONAL_PRODUCTS || self.has_drifted(problem, rows),
+        };
+        if due || self.builds == 0 {
+            self.build(problem, rows, point);
+        }
+    }
+
+    /// Rebuilds an M that is too old to end a run on, and says whether it did.
+    pub fn refresh_if_stale(&mut self, problem: &Problem, rows: &RowState, point: PointId) -> bool {
+        let stale = self.point != Some(point) && self.has_drifted(problem, rows);
+        if stale {
+            self.point = Some(point);
+            self.build(problem, rows, point);
+        }
+        stale
+    }
+
+    fn dense_plan(&self) -> Option<Plan> {
+        self.plan.filter(|plan| plan.passes <= AFFORDABLE_PASSES.max(self.products))
+    }
+
+    fn has_drifted(&self, problem: &Problem, rows: &RowState) -> bool {
+        let curvature = summed_curvature(problem, rows);
+        curvature > DRIFT * self.curvature || self.curvature > DRIFT * curvature
+    }
+
+    fn build(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
+        if let Some(plan) = self.dense_plan() {
+            if problem.width() > 1 && self.builds == 0 {
+                self.find_diagonal(problem, rows, point);
+            }
+            if plan.sample_rows.is_some() && self.dense.is_none() {
+                self.find_leverage(problem, rows, point);
+            }
+            self.dense = None;
+            self.dense = Some(Dense::new(problem, rows, &plan, &self.leverage, self.builds));
+            problem.charge(plan.passes);
+        } else {
+            self.find_diagonal(problem, rows, point);
+        }
+        self.builds += 1;
+        self.excess = 0.0;
+        self.curvature = summed_curvature(problem, rows);
+    }
+
+    fn find_diagonal(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
+        if self.diagonal.1.replace(point) != Some(point) {
+            let out = vector::sized(&mut self.diagonal.0, problem.variables());
+            let curvatures = problem.losses.curvature_diagonal(rows);
+            problem.design.sum_squared_rows(&curvatures, problem.width(), out);
+            problem.charge(0.5);
+        }
+    }
+
+    /// Each row's squared length with the columns at equal size. A sample that follows it has the
+    /// rows of rare columns, which an even one would miss.
+    fn find_leverage(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
+        let mut diagonal = vec![0.0; problem.variables()];
+        self.write_diagonal(problem, rows, point, &mut diagonal);
+        let columns = diagonal.chunks_exact(problem.width());
+        let inverse: Vec<f64> =
+            columns.map(|outputs| outputs.iter().sum::<f64>().recip()).collect();
+        let matrix = &problem.design.matrix;
+        matrix.multiply_squares(&inverse, vector::sized(&mut self.leverage, matrix.rows()));
+        problem.charge(0.5);
+    }
+
+    /// The Hessian's diagonal at `point`, with 1 where it is zero.
+    pub fn write_diagonal(
+        &mut self,
+        problem: &Problem,
+        rows: &RowState,
+        point: PointId,
+        out: &mut [f64],
+    ) {
+        self.find_diagonal(problem, rows, point);
+        let l2 = problem.penalties.l2;
+        problem.penalties.sweep([out], [&self.diagonal.0], move |factor, [out], [loss]| {
+            *out = positive(l2 * factor + loss);
+            []
+        });
+    }
+
+    /// out = M⁻¹·residual, on the `free` variables or all.
+    pub fn solve(
+        &mut self,
+        problem: &Problem,
+        free: Option<&[bool]>,
+        residual: &[f64],
+        out: &mut [f64],
+    ) {
+        let width = problem.width();
+        if width == 1 || free.is_some() {
+            return self.solve_plainly(problem, free, residual, out);
+        }
+        // Adding the same to all of a row's scores changes no multinomial loss. M must not mix that
+        // direction, where the Hessian is only the ridge, with the others.
+        let mut centred = std::mem::take(&mut self.centred);
+        vector::copy(residual, vector::sized(&mut centred, residual.len()));
+        centre_rows(&mut centred, width);
+        self.solve_plainly(problem, None, &centred, out);
+        centre_rows(out, width);
+        let (penalties, diagonal, entry) = (problem.penalties, &self.diagonal.0, damped(problem));
+        let rows = out.par_chunks_exact_mut(width).with_min_len(ROWS_PER_TASK).enumerate();
+        rows.for_each(|(row, out)| {
+            let at = row * width;
+            let common = (residual[at] - centred[at]) / entry(penalties.factor(at), diagonal[at]);
+            out.iter_mut().for_each(|out| *out += common);
+        });
+        self.centred = centred;
+    }
+
+    fn solve_plainly(
+        &mut self,
+        problem: &Problem,
+        free: Option<&[bool]>,
+        residual: &[f64],
+        out: &mut [f64],
+    ) {
+        if let Some(dense) = &mut self.dense {
+            out.copy_from_slice(residual);
+            return dense.solve(problem, free, out);
+        }
+        let entry = damped(problem);
+        problem.penalties.sweep(
+            [out],
+            [residual, &self.diagonal.0],
+            move |factor, [out], [r, loss]| {
+                *out = r / entry(factor, loss);
+                []
+            },
+        );
+    }
+
+    /// ½gᵀM⁻¹g.
+    pub fn decrement(&mut self, problem: &Problem, free: Option<&[bool]>, slope: &[f64]) -> f64 {
+        if self.dense.is_some() {
+            let mut step = vec![0.0; slope.len()];
+            self.solve(problem, free, slope, &mut step);
+            return 0.5 * vector::dot(slope, &step).abs();
+        }
+        let entry = damped(problem);
+        problem.penalties.sweep([], [slope, &self.diagonal.0], move |factor, [], [g, loss]| {
+            [0.5 * g * g / entry(factor, loss)]
+        })[0]
+    }
+}
+
+/// From a variable's penalty factor and the loss's diagonal to that of M.
+fn damped(problem: &Problem) -> impl Fn(f64, f64) -> f64 + Sync + use<> {
+    let l2 = problem.penalties.l2;
+    let damping = if l2 > 0.0 { DAMPING } else { 1.0 };
+    move |factor, loss| positive(l2 * factor + damping * loss)
+}
+
+#[inline(always)]
+fn positive(curvature: f64) -> f64 {
+    if curvature > 1e-280 { curvature } else { 1.0 }
+}
+
+fn summed_curvature(problem: &Problem, rows: &RowState) -> f64 {
+    let own = vector::sum([&problem.losses.curvature_diagonal(rows)], |[curvature]| curvature);
+    problem.design.team.total([own])[0]
+}
+
+/// Takes from each row of `width` numbers its mean.
+pub(super) fn centre_rows(v: &mut [f64], width: usize) {
+    v.par_chunks_exact_mut(width).with_min_len(ROWS_PER_TASK).for_each(|row| {
+        let mean = crate::matrix::lane_sum(row) / width as f64;
+        row.iter_mut().for_each(|entry| *entry -= mean);
+    });
+}

@@ -1,0 +1,96 @@
+//! One problem's data, and its rows at the last two points.
+
+use std::cell::Cell;
+
+use crate::linear::design::Design;
+use crate::linear::loss::{RowLosses, RowState};
+use crate::linear::penalty::Penalties;
+use crate::{Point, PointId, vector};
+
+/// What does not change during a solve, and the count of passes over it.
+pub(in crate::linear) struct Problem<'p> {
+    pub design: &'p Design<'p>,
+    pub penalties: &'p Penalties,
+    pub losses: RowLosses,
+    pub offsets: Option<&'p [f64]>,
+    pub passes: Cell<f64>,
+}
+
+impl Problem<'_> {
+    pub fn width(&self) -> usize {
+        self.losses.width
+    }
+
+    pub fn variables(&self) -> usize {
+        self.design.matrix.columns() * self.width()
+    }
+
+    pub fn charge(&self, passes: f64) {
+        self.passes.set(self.passes.get() + passes);
+    }
+
+    /// out = X·v.
+    pub fn multiply(&self, v: &[f64], out: &mut Vec<f64>) {
+        let out = vector::sized(out, self.design.matrix.rows() * self.width());
+        self.design.matrix.multiply(v, self.width(), out);
+        self.charge(0.5);
+    }
+
+    /// out = Xᵀ·u.
+    pub fn sum_rows(&self, u: &[f64], out: &mut [f64]) {
+        self.design.sum_rows(u, self.width(), out);
+        self.charge(0.5);
+    }
+
+    /// Sets `rows` to those at `x`, and gives the summed loss of all processes.
+    pub fn evaluate(&self, x: &[f64], rows: &mut RowState) -> f64 {
+        if vector::sum([x], |[x]| x.abs()) == 0.0 {
+            let length = self.design.matrix.rows() * self.width();
+            vector::fill(0.0, vector::sized(&mut rows.scores, length));
+        } else {
+            self.multiply(x, &mut rows.scores);
+        }
+        if let Some(offsets) = self.offsets {
+            vector::axpy(1.0, offsets, &mut rows.scores);
+        }
+        self.design.team.total([self.losses.evaluate(rows)])[0]
+    }
+}
+
+/// The rows at one point.
+#[derive(Default)]
+pub(super) struct Evaluated {
+    pub point: Option<PointId>,
+    pub rows: RowState,
+    /// The loss and the penalty's smooth part.
+    pub value: f64,
+}
+
+/// The rows at the point that steps are taken from, and at one trial point.
+#[derive(Default)]
+pub(super) struct Cache {
+    pub anchor: Evaluated,
+    pub trial: Evaluated,
+}
+
+impl Cache {
+    pub fn at(&mut self, problem: &Problem<'_>, x: &Point) -> &Evaluated {
+        if self.anchor.point == Some(x.id()) {
+            return &self.anchor;
+        }
+        if self.trial.point.replace(x.id()) != Some(x.id()) {
+            let loss = problem.evaluate(x, &mut self.trial.rows);
+            self.trial.value = loss + problem.penalties.smooth_value(x);
+        }
+        &self.trial
+    }
+
+    /// As [`at`](Self::at), and keeps `x` through the trial points that follow.
+    pub fn anchor_at(&mut self, problem: &Problem<'_>, x: &Point) -> &RowState {
+        self.at(problem, x);
+        if self.anchor.point != Some(x.id()) {
+            std::mem::swap(&mut self.anchor, &mut self.trial);
+        }
+        &self.anchor.rows
+    }
+}

@@ -1,0 +1,86 @@
+//! Between a [`Model`] and the solver's variables, which are those of the stored, centred columns.
+
+use ndarray::{Array2, ArrayView1, ArrayView2, s};
+
+use super::FitError;
+use super::design::Design;
+use crate::data::{IndexBase, Model, ModelKind};
+
+/// What a model has besides its weights.
+pub(super) struct Heading<'h> {
+    pub kind: ModelKind,
+    pub classes: &'h [i32],
+    pub softmax: bool,
+    pub base: IndexBase,
+}
+
+/// The model of `variables`, which has a row for each column of the design.
+pub(super) fn to_model(
+    design: &Design<'_>,
+    heading: &Heading<'_>,
+    variables: Array2<f64>,
+) -> Model {
+    let (stored, outputs) = (design.columns.len(), variables.ncols());
+    let mut flat = variables.into_raw_vec_and_offset().0;
+    let shifts = design.centring_shift(&flat, outputs);
+    let mut bias_weights = flat.split_off(stored * outputs);
+    bias_weights.resize(outputs, 0.0);
+    bias_weights.iter_mut().zip(shifts).for_each(|(weight, shift)| *weight -= shift);
+    Model::fitted(
+        heading.kind,
+        heading.classes.to_vec(),
+        heading.softmax,
+        design.survey.columns,
+        design.columns.stored().to_vec(),
+        Array2::from_shape_vec((stored, outputs), flat).expect("a row for each stored column"),
+        design.intercept.constant(),
+        bias_weights,
+        heading.base,
+    )
+}
+
+/// The model's weights on the design's columns, with zeros for a constant one; and the intercepts
+/// that go with them.
+pub(super) fn on_design(design: &Design<'_>, model: &Model) -> (Array2<f64>, Vec<f64>) {
+    let mut variables = Array2::zeros((design.matrix.columns(), model.outputs()));
+    let (used, weights) = model.sparse_weights();
+    let mut rows = used.iter().zip(weights.rows()).peekable();
+    for (column, mut row) in design.columns.stored().iter().zip(variables.rows_mut()) {
+        while rows.next_if(|(used, _)| *used < column).is_some() {}
+        if let Some((_, weights)) = rows.next_if(|(used, _)| *used == column) {
+            row.assign(&weights);
+        }
+    }
+    let shifts = design.centring_shift(as_flat(variables.view()), model.outputs());
+    let intercepts = model.intercepts().iter().zip(shifts).map(|(b, shift)| b + shift).collect();
+    (variables, intercepts)
+}
+
+/// The variables that score as `model` does, with outputs in the order of `classes`.
+pub(super) fn from_model(
+    design: &Design<'_>,
+    classes: &[i32],
+    model: &Model,
+) -> Result<Array2<f64>, FitError> {
+    let order = classes.iter().map(|class| model.classes().iter().position(|own| own == class));
+    let outputs = if classes.len() > 2 { classes.len() } else { 1 };
+    let alike = model.classes().len() == classes.len() && model.outputs() == outputs;
+    let Some(order) = order.collect::<Option<Vec<usize>>>().filter(|_| alike) else {
+        let (own, rows) = (model.classes(), model.outputs());
+        let found = format!("it has the classes {own:?} and {rows} weights for each column");
+        return Err(FitError::Start(format!("{found}, not {classes:?} and {outputs}")));
+    };
+    let (mut variables, intercepts) = on_design(design, model);
+    if let Some(constant) = design.intercept.constant().filter(|&constant| constant != 0.0) {
+        variables.slice_mut(s![-1, ..]).assign(&(&ArrayView1::from(&intercepts) / constant));
+    }
+    Ok(match order[..] {
+        [1, 0] => -variables,
+        [_, _, _, ..] => Array2::from_shape_fn(variables.dim(), |(j, k)| variables[[j, order[k]]]),
+        _ => variables,
+    })
+}
+
+pub(super) fn as_flat(variables: ArrayView2<'_, f64>) -> &[f64] {
+    variables.to_slice().expect("variables are stored by rows")
+}
