@@ -93,6 +93,6 @@ def _compile(name: str) -> bytes:
 
 
 def load(cache: Path, name: str) -> Problem:
-    """The problem, compiled now if the cache lacks it. The cache holds machine code for this CPU."""
+    """The problem, compiled now unless the cache has it. That holds machine code for this CPU."""
     start, functions = pickle.loads(_cached(cache, f"{name}.pickle", lambda: _compile(name)))
     return Problem(start, *(serialize_executable.deserialize_and_load(*f) for f in functions))

@@ -14,7 +14,7 @@ MAX_ITERATIONS = 5000
 
 @dataclass(frozen=True)
 class Run:
-    """What one solver did on one problem. Calls and the gradient are measured outside the solver."""
+    """What one solver did on one problem. Calls and gradient are measured outside the solver."""
 
     problem: str
     n: int

@@ -77,7 +77,7 @@ def efficiency(results: Results) -> str:
 
 
 def matvec(results: Results) -> str:
-    """The mean matvec ratio of the solved runs, and the share of their steps along negative curvature."""
+    """The solved runs' mean matvec ratio, and their share of steps along negative curvature."""
     parts = dict(_by_size(results))
 
     def cell(runs: list[Run]) -> str:
