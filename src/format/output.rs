@@ -54,6 +54,11 @@ impl OutputFile {
         matches!(self.sink, Sink::Stdout(_))
     }
 
+    /// Whether this is a regular file, and so is replaced in one step.
+    pub fn is_atomic(&self) -> bool {
+        matches!(self.sink, Sink::Replacing { .. })
+    }
+
     /// Names this file in an error from writing to it.
     pub fn failure(&self, error: io::Error) -> FormatError {
         FormatError::writing(&self.path, error)

@@ -3,13 +3,13 @@
 mod read;
 #[cfg(test)]
 mod tests;
-mod tokens;
 mod write;
 
 use std::io::{self, Read, Write};
 use std::path::Path;
 
 use super::error::FormatError;
+use super::tokens::Tokens;
 use super::{OutputFile, decode};
 use crate::data::Model;
 
@@ -47,7 +47,7 @@ pub fn read_model(path: impl AsRef<Path>) -> Result<Model, FormatError> {
 
 /// Reads a model from UTF-8 text. Errors call the source `name`.
 pub fn read_model_from(mut text: impl Read, name: impl AsRef<Path>) -> Result<Model, FormatError> {
-    let mut tokens = tokens::Tokens::new(&mut text);
+    let mut tokens = Tokens::new(&mut text);
     read::model(&mut tokens).map_err(|fault| fault.at_line(name.as_ref(), tokens.line()))
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::tokens::Tokens;
+use crate::format::tokens::Tokens;
 use super::{SPARSE_KEY, TRAILER_KEY, VERSION};
 use crate::data::{IndexBase, Model, ModelKind};
 use crate::format::error::Fault;

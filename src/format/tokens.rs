@@ -1,4 +1,4 @@
-//! The words of a model file.
+//! The words of a model or a list of weights.
 
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::str::FromStr;
@@ -71,7 +71,7 @@ impl<'a> Tokens<'a> {
                 self.token.clear();
                 self.separator = None;
             } else if self.token.len() > LONGEST_TOKEN {
-                return Err(self.fault("this is too long for a word of a model file"));
+                return Err(self.fault("this word is too long"));
             }
         }
         Ok(self.token.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.token))
@@ -89,7 +89,7 @@ impl<'a> Tokens<'a> {
         parse: impl FnOnce(&[u8]) -> Option<T>,
     ) -> Result<T, Fault> {
         match self.next()? {
-            [] => Err(Fault::new(format!("the model is cut short: expected {wanted}"))),
+            [] => Err(Fault::new(format!("the file is cut short: expected {wanted}"))),
             token => parse(token).ok_or_else(|| self.fault(format!("expected {wanted}"))),
         }
     }

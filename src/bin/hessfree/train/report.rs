@@ -1,0 +1,79 @@
+//! The JSON of `--report`, and statuses in the program's words.
+
+use std::io::Write;
+
+use hessfree::Status;
+use hessfree::format::OutputFile;
+use hessfree::linear::FitReport;
+use serde_json::{Value, json};
+
+use super::Job;
+use super::input::Reading;
+use crate::failure::Outcome;
+
+const FORMAT_VERSION: u32 = 1;
+
+/// Whether a fit that ended so leaves weights worth keeping.
+pub fn is_usable(status: Status) -> bool {
+    use Status::{Converged, IterationLimit, ProductLimit, Rounding, Stopped, TimeLimit};
+    matches!(status, Converged | IterationLimit | ProductLimit | TimeLimit | Stopped | Rounding)
+}
+
+pub fn explain(status: Status) -> String {
+    let limit = |flag| format!("it reached the limit of {flag}; raise that, or go on with --init");
+    match status {
+        Status::IterationLimit => limit("--max-iterations"),
+        Status::ProductLimit => limit("--max-products"),
+        Status::TimeLimit => limit("--max-time"),
+        Status::Rounding => "rounding errors stopped progress; loosen --gap or -e, or rescale the data".into(),
+        _ => status.to_string(),
+    }
+}
+
+/// The fields of all the objects together.
+pub fn merged<const N: usize>(objects: [Value; N]) -> Value {
+    let fields = objects.into_iter().filter_map(|object| match object {
+        Value::Object(fields) => Some(fields),
+        _ => None,
+    });
+    Value::Object(fields.flatten().collect())
+}
+
+/// What every report has. All processes must call it.
+pub fn of_run(job: &Job, reading: &Reading) -> Value {
+    let memory = job.cluster.gather(peak_memory().unwrap_or(0));
+    let total_memory = Some(memory.iter().sum::<usize>()).filter(|&bytes| bytes > 0);
+    let run = json!({
+        "format_version": FORMAT_VERSION,
+        "threads": rayon::current_num_threads(),
+        "peak_memory_bytes": total_memory,
+    });
+    let distributed = job.cluster.traffic().map(|(calls, bytes, seconds)| {
+        json!({
+            "ranks": memory.len(),
+            "all_reduces": calls,
+            "all_reduce_bytes": bytes,
+            "all_reduce_seconds": seconds,
+            "rows_by_rank": reading.rows_by_rank,
+            "nonzeros_by_rank": reading.nonzeros_by_rank,
+            "peak_memory_bytes_by_rank": total_memory.map(|_| memory),
+        })
+    });
+    merged([run, json!(reading), json!(distributed)])
+}
+
+pub fn of_fit(job: &Job, reading: &Reading, fit: &FitReport) -> Value {
+    merged([of_run(job, reading), json!(fit)])
+}
+
+pub fn write(file: Option<OutputFile>, report: &Value) -> Outcome {
+    file.map(|file| file.fill(|file| file.write_all(format!("{report:#}\n").as_bytes()))).transpose()?;
+    Ok(())
+}
+
+/// The process's largest resident size so far, where Linux's `/proc` tells it.
+fn peak_memory() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"))?;
+    Some(kibibytes.trim().parse::<usize>().ok()? * 1024)
+}
