@@ -9,7 +9,11 @@ use super::{decode, number};
 
 /// Reads `count` finite numbers of 0 or more, separated by line ends or blanks, and returns those
 /// at the positions in `keep`. The file may be compressed.
-pub fn read_weights(path: impl AsRef<Path>, count: usize, keep: Range<usize>) -> Result<Vec<f64>, FormatError> {
+pub fn read_weights(
+    path: impl AsRef<Path>,
+    count: usize,
+    keep: Range<usize>,
+) -> Result<Vec<f64>, FormatError> {
     let path = path.as_ref();
     let mut text = decode::open_text(path).map_err(|fault| fault.in_file(path))?;
     let mut tokens = Tokens::new(&mut text);
@@ -29,5 +33,9 @@ fn weights(tokens: &mut Tokens, count: usize, keep: Range<usize>) -> Result<Vec<
             kept.push(weight);
         }
     }
-    if tokens.next()?.is_empty() { Ok(kept) } else { Err(tokens.fault(format!("expected {count} numbers, found more"))) }
+    if tokens.next()?.is_empty() {
+        Ok(kept)
+    } else {
+        Err(tokens.fault(format!("expected {count} numbers, found more")))
+    }
 }

@@ -19,6 +19,8 @@ mod settings;
 mod trainer;
 mod weights;
 
+pub mod validate;
+
 pub use error::FitError;
 pub use examples::Examples;
 pub use group::Group;

@@ -29,9 +29,12 @@ impl Console {
         if self.mute {
             return Ok(());
         }
-        let stream: &mut dyn Write = if self.stdout_is_taken { &mut io::stderr() } else { &mut io::stdout() };
+        let stream: &mut dyn Write =
+            if self.stdout_is_taken { &mut io::stderr() } else { &mut io::stdout() };
         match stream.write_all(format!("{line}\n").as_bytes()) {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => refuse(format!("standard output: {error}")),
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                refuse(format!("standard output: {error}"))
+            }
             _ => Ok(()),
         }
     }
@@ -59,7 +62,9 @@ impl Console {
         if self.quiet || self.mute {
             return ProgressBar::hidden();
         }
-        let style = ProgressStyle::with_template(template).expect("the templates are constants").progress_chars("=> ");
+        let style = ProgressStyle::with_template(template)
+            .expect("the templates are constants")
+            .progress_chars("=> ");
         let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
         bar.with_style(style).with_finish(ProgressFinish::AndClear)
     }
@@ -67,7 +72,9 @@ impl Console {
     /// Shows the reader's progress for as long as it lives.
     pub fn watch(self, reader: LibsvmReader) -> LibsvmReader {
         let template = match reader.bytes() {
-            Some(_) => "reading [{bar:24}] {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}",
+            Some(_) => {
+                "reading [{bar:24}] {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}"
+            }
             None => "reading {spinner} {decimal_bytes}, {decimal_bytes_per_sec}",
         };
         let bar = self.bar(reader.bytes(), template);
@@ -88,11 +95,16 @@ impl Display for General {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (value, digits) = (self.0, f.precision().unwrap_or(6).max(1));
         let scientific = format!("{value:.*e}", digits - 1);
-        let Some((mantissa, Ok(exponent))) = scientific.split_once('e').map(|(m, e)| (m, e.parse::<i32>())) else {
+        let Some((mantissa, Ok(exponent))) =
+            scientific.split_once('e').map(|(m, e)| (m, e.parse::<i32>()))
+        else {
             return f.write_str(&scientific.to_lowercase());
         };
         if (-4..digits as i32).contains(&exponent) {
-            f.write_str(without_trailing_zeros(&format!("{value:.*}", (digits as i32 - 1 - exponent) as usize)))
+            f.write_str(without_trailing_zeros(&format!(
+                "{value:.*}",
+                (digits as i32 - 1 - exponent) as usize
+            )))
         } else {
             write!(f, "{}e{exponent:+03}", without_trailing_zeros(mantissa))
         }
@@ -109,7 +121,18 @@ mod tests {
 
     #[test]
     fn numbers_print_as_in_c() {
-        let values = [0.0, 100.0, -0.5, 83.7037037, 999999.5, 1234567.0, 0.0001, 0.000012345678, 1e-300, f64::NAN];
+        let values = [
+            0.0,
+            100.0,
+            -0.5,
+            83.7037037,
+            999999.5,
+            1234567.0,
+            0.0001,
+            0.000012345678,
+            1e-300,
+            f64::NAN,
+        ];
         let printed = values.map(|value| General(value).to_string()).join(" ");
         assert_eq!(printed, "0 100 -0.5 83.7037 1e+06 1.23457e+06 0.0001 1.23457e-05 1e-300 nan");
         assert_eq!(format!("{:.17}", General(0.1)), "0.10000000000000001");

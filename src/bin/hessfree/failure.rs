@@ -35,8 +35,13 @@ impl Failure {
 
 impl<E: std::error::Error + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
-        let of_file = (&error as &dyn std::error::Error).downcast_ref().and_then(FormatError::io_error);
-        if of_file.is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) { Self::ClosedPipe } else { Self::new(error) }
+        let of_file =
+            (&error as &dyn std::error::Error).downcast_ref().and_then(FormatError::io_error);
+        if of_file.is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
+            Self::ClosedPipe
+        } else {
+            Self::new(error)
+        }
     }
 }
 

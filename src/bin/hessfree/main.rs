@@ -42,7 +42,8 @@ enum Program {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Program::try_parse_from(train::spell_out_class_weights(std::env::args_os())) {
+    let outcome = match Program::try_parse_from(train::spell_out_class_weights(std::env::args_os()))
+    {
         Ok(Program::Train(args)) => train::run(&args),
         Ok(Program::Predict(args)) => predict::run(&args),
         Ok(Program::Completions { shell }) => print_completions(shell),

@@ -85,7 +85,8 @@ pub fn method() -> impl TypedValueParser<Value = Method> {
 }
 
 pub fn index_base() -> impl TypedValueParser<Value = IndexBase> {
-    PossibleValuesParser::new(["0", "1"]).map(|text| if text == "0" { IndexBase::Zero } else { IndexBase::One })
+    PossibleValuesParser::new(["0", "1"])
+        .map(|text| if text == "0" { IndexBase::Zero } else { IndexBase::One })
 }
 
 fn number(text: &str, wanted: &str, is_allowed: fn(f64) -> bool) -> Result<f64, String> {
@@ -110,5 +111,6 @@ pub fn fraction(text: &str) -> Result<f64, String> {
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {
-    number(text, "a number of seconds from 0 to 1e9", |value| (0.0..=1e9).contains(&value)).map(Duration::from_secs_f64)
+    number(text, "a number of seconds from 0 to 1e9", |value| (0.0..=1e9).contains(&value))
+        .map(Duration::from_secs_f64)
 }

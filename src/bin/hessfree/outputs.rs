@@ -12,7 +12,10 @@ pub fn require_distinct(inputs: &[Named], outputs: &[Named]) -> Outcome {
         let Some((path, place)) = path.zip(path.and_then(place_of)) else { continue };
         for &(other_role, other) in inputs.iter().chain(&outputs[..position]) {
             if other.and_then(place_of).as_ref() == Some(&place) {
-                return refuse(format!("{}: the {role} would overwrite the {other_role}", path.display()));
+                return refuse(format!(
+                    "{}: the {role} would overwrite the {other_role}",
+                    path.display()
+                ));
             }
         }
     }

@@ -67,11 +67,16 @@ pub fn run(args: &PredictArgs) -> Outcome {
     if args.data == Path::new("-") && args.model == args.data {
         return refuse("the data and the model cannot both come from standard input");
     }
-    require_distinct(&[("data", Some(&args.data)), ("model", Some(&args.model))], &[("output", Some(&args.output))])?;
+    require_distinct(
+        &[("data", Some(&args.data)), ("model", Some(&args.model))],
+        &[("output", Some(&args.output))],
+    )?;
     let model = read_model(&args.model)?;
     if detail == Detail::Probabilities && !model.kind().is_logistic() {
         let kind = model.kind().name();
-        return refuse(format!("-b 1 needs a logistic model (-s 0, 6 or 7), not {kind}; --scores gives raw scores"));
+        return refuse(format!(
+            "-b 1 needs a logistic model (-s 0, 6 or 7), not {kind}; --scores gives raw scores"
+        ));
     }
     args.threads.pool(1)?.install(|| stream(args, &model, detail))
 }
@@ -90,7 +95,9 @@ fn stream(args: &PredictArgs, model: &Model, detail: Detail) -> Outcome {
     let mut header = header(model, detail);
     while let Some(batch) = reader.next_batch()? {
         ignored += batch.nonzeros_beyond(model.columns());
-        for text in header.take().into_iter().chain(predict_batch(model, &batch, detail, &mut tally)?) {
+        for text in
+            header.take().into_iter().chain(predict_batch(model, &batch, detail, &mut tally)?)
+        {
             output.write_all(text.as_bytes()).map_err(|error| output.failure(error))?;
         }
     }
@@ -101,24 +108,51 @@ fn stream(args: &PredictArgs, model: &Model, detail: Detail) -> Outcome {
 
 fn header(model: &Model, detail: Detail) -> Option<String> {
     let described = if detail == Detail::Scores { model.outputs() } else { usize::MAX };
-    let labels: String = model.classes().iter().take(described).map(|class| format!(" {class}")).collect();
+    let labels: String =
+        model.classes().iter().take(described).map(|class| format!(" {class}")).collect();
     (detail != Detail::Nothing && !labels.is_empty()).then(|| format!("labels{labels}\n"))
 }
 
 /// The output for a batch, in pieces.
-fn predict_batch(model: &Model, batch: &Dataset, detail: Detail, tally: &mut Tally) -> Outcome<Vec<String>> {
+fn predict_batch(
+    model: &Model,
+    batch: &Dataset,
+    detail: Detail,
+    tally: &mut Tally,
+) -> Outcome<Vec<String>> {
     let scores = model.scores(&Features::from(batch));
-    if let Some(row) = scores.rows().into_iter().position(|scores| scores.iter().any(|score| score.is_nan())) {
-        return refuse(format!("row {}: the values are so large that the score overflows", tally.rows() + row + 1));
+    if let Some(row) =
+        scores.rows().into_iter().position(|scores| scores.iter().any(|score| score.is_nan()))
+    {
+        return refuse(format!(
+            "row {}: the values are so large that the score overflows",
+            tally.rows() + row + 1
+        ));
     }
     let predictions = model.predict_from_scores(scores.view());
-    predictions.iter().zip(batch.labels()).for_each(|(&prediction, &label)| tally.add(prediction, label));
-    let stretches: Vec<_> = scores.axis_chunks_iter(Axis(0), STRETCH_ROWS).zip(predictions.chunks(STRETCH_ROWS)).collect();
-    stretches.into_par_iter().map(|(scores, predictions)| lines(model, predictions, scores, detail)).collect()
+    predictions
+        .iter()
+        .zip(batch.labels())
+        .for_each(|(&prediction, &label)| tally.add(prediction, label));
+    let stretches: Vec<_> = scores
+        .axis_chunks_iter(Axis(0), STRETCH_ROWS)
+        .zip(predictions.chunks(STRETCH_ROWS))
+        .collect();
+    stretches
+        .into_par_iter()
+        .map(|(scores, predictions)| lines(model, predictions, scores, detail))
+        .collect()
 }
 
-fn lines(model: &Model, predictions: &[f64], scores: ArrayView2<f64>, detail: Detail) -> Outcome<String> {
-    let logs = (detail == Detail::Probabilities).then(|| model.log_probabilities_from_scores(scores)).transpose()?;
+fn lines(
+    model: &Model,
+    predictions: &[f64],
+    scores: ArrayView2<f64>,
+    detail: Detail,
+) -> Outcome<String> {
+    let logs = (detail == Detail::Probabilities)
+        .then(|| model.log_probabilities_from_scores(scores))
+        .transpose()?;
     let mut text = String::new();
     predictions.iter().enumerate().try_for_each(|(row, &prediction)| -> fmt::Result {
         if model.kind().is_regression() {
@@ -129,7 +163,10 @@ fn lines(model: &Model, predictions: &[f64], scores: ArrayView2<f64>, detail: De
         if let Some(logs) = &logs {
             logs.row(row).iter().try_for_each(|log| write!(text, " {}", General(log.exp())))?;
         } else if detail == Detail::Scores {
-            scores.row(row).iter().try_for_each(|&score| write!(text, " {:.17}", General(score)))?;
+            scores
+                .row(row)
+                .iter()
+                .try_for_each(|&score| write!(text, " {:.17}", General(score)))?;
         }
         writeln!(text)
     })?;
@@ -142,13 +179,29 @@ fn summarise(console: Console, model: &Model, tally: &Tally, ignored: usize) -> 
         console.note(format!("ignored {values} beyond the model's {features}"));
     }
     if let Some(names) = model.class_names() {
-        let pairs: Vec<_> = model.classes().iter().zip(names).map(|(class, name)| format!("{class} is {name:?}")).collect();
+        let pairs: Vec<_> = model
+            .classes()
+            .iter()
+            .zip(names)
+            .map(|(class, name)| format!("{class} is {name:?}"))
+            .collect();
         console.note(format!("the model names its classes: {}", pairs.join(", ")));
     }
     if model.kind().is_regression() {
-        console.result(format!("Mean squared error = {} (regression)", General(tally.mean_squared_error())))?;
-        console.result(format!("Squared correlation coefficient = {} (regression)", General(tally.squared_correlation())))
+        console.result(format!(
+            "Mean squared error = {} (regression)",
+            General(tally.mean_squared_error())
+        ))?;
+        console.result(format!(
+            "Squared correlation coefficient = {} (regression)",
+            General(tally.squared_correlation())
+        ))
     } else {
-        console.result(format!("Accuracy = {}% ({}/{})", General(100.0 * tally.accuracy()), tally.correct(), tally.rows()))
+        console.result(format!(
+            "Accuracy = {}% ({}/{})",
+            General(100.0 * tally.accuracy()),
+            tally.correct(),
+            tally.rows()
+        ))
     }
 }

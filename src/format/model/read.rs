@@ -4,11 +4,11 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use crate::format::tokens::Tokens;
 use super::{SPARSE_KEY, TRAILER_KEY, VERSION};
 use crate::data::{IndexBase, Model, ModelKind};
 use crate::format::error::Fault;
 use crate::format::number;
+use crate::format::tokens::Tokens;
 
 #[derive(Default)]
 struct Header {

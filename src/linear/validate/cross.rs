@@ -110,7 +110,8 @@ impl Validation {
         let logs = model.log_probabilities_from_scores(scores.view()).ok();
         self.log_loss = logs.as_ref().map(|logs| {
             let rows = logs.rows().into_iter().zip(targets);
-            let own = rows.map(|(logs, &y)| classes().position(|class| class == y).map(|at| logs[at]));
+            let own =
+                rows.map(|(logs, &y)| classes().position(|class| class == y).map(|at| logs[at]));
             own.map(|log| log.map_or(f64::INFINITY, |log| -log)).sum::<f64>() / targets.len() as f64
         });
 

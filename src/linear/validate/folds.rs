@@ -54,10 +54,18 @@ mod tests {
 
     #[test]
     fn stratified_folds_share_out_each_class() {
-        let targets: Vec<f64> = (0..103).map(|row| f64::from(row % 10 == 0) + f64::from(row > 90)).collect();
+        let targets: Vec<f64> =
+            (0..103).map(|row| f64::from(row % 10 == 0) + f64::from(row > 90)).collect();
         let folds = Folds::stratified(&targets, 5, 7).unwrap();
         for class in [0.0, 1.0, 2.0] {
-            let count = |fold| folds.members(fold).iter().zip(&targets).filter(|&(&is_in, &y)| is_in && y == class).count();
+            let count = |fold| {
+                folds
+                    .members(fold)
+                    .iter()
+                    .zip(&targets)
+                    .filter(|&(&is_in, &y)| is_in && y == class)
+                    .count()
+            };
             let counts: Vec<usize> = (0..5).map(count).collect();
             assert!(counts.iter().max().unwrap() - counts.iter().min().unwrap() <= 1, "{counts:?}");
         }
@@ -66,6 +74,9 @@ mod tests {
 
     #[test]
     fn impossible_counts_are_refused() {
-        assert_eq!([0, 1, 2, 3, 4].map(|count| Folds::shuffled(3, count, 0).is_some()), [false, false, true, true, false]);
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|count| Folds::shuffled(3, count, 0).is_some()),
+            [false, false, true, true, false]
+        );
     }
 }

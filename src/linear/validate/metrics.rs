@@ -76,10 +76,12 @@ mod tests {
     #[test]
     fn auc_counts_all_pairs() {
         let mut random = fastrand::Rng::with_seed(1);
-        let rows: Vec<(f64, bool)> = (0..200).map(|_| (f64::from(random.i8(-5..5)), random.bool())).collect();
+        let rows: Vec<(f64, bool)> =
+            (0..200).map(|_| (f64::from(random.i8(-5..5)), random.bool())).collect();
         let (positives, negatives): (Vec<_>, Vec<_>) = rows.iter().copied().partition(|row| row.1);
         let win = |a: f64, b: f64| f64::from(a > b) + f64::from(a == b) / 2.0;
-        let wins: f64 = positives.iter().flat_map(|a| negatives.iter().map(|b| win(a.0, b.0))).sum();
+        let wins: f64 =
+            positives.iter().flat_map(|a| negatives.iter().map(|b| win(a.0, b.0))).sum();
         assert_eq!(auc(rows), Some(wins / (positives.len() * negatives.len()) as f64));
         assert_eq!(auc(positives), None);
     }

@@ -85,7 +85,8 @@ impl CrossValidator<'_, '_> {
         observer: &mut FoldObserver<'_>,
     ) -> Result<Search, FitError> {
         check_metric(self.trainer, settings.metric)?;
-        let mut search = Search { trials: Vec::new(), reached_largest_c: false, metric: settings.metric };
+        let mut search =
+            Search { trials: Vec::new(), reached_largest_c: false, metric: settings.metric };
         for dead_zone in dead_zones(self.trainer, settings.largest_dead_zone) {
             dead_zone.map(|dead_zone| self.trainer.set_dead_zone(dead_zone)).transpose()?;
             self.begin_path();
@@ -119,7 +120,9 @@ impl CrossValidator<'_, '_> {
 fn check_metric(trainer: &Trainer, metric: Metric) -> Result<(), FitError> {
     let is_logistic = trainer.settings().model_kind().is_logistic();
     require(metric != Metric::LogLoss || is_logistic, || "log-loss needs a logistic loss".into())?;
-    require(metric != Metric::Auc || trainer.classes().len() > 1, || "AUC needs two classes or more".into())
+    require(metric != Metric::Auc || trainer.classes().len() > 1, || {
+        "AUC needs two classes or more".into()
+    })
 }
 
 fn dead_zones(trainer: &Trainer, largest: Option<f64>) -> Vec<Option<f64>> {
@@ -129,7 +132,8 @@ fn dead_zones(trainer: &Trainer, largest: Option<f64>) -> Vec<Option<f64>> {
     let largest_target = trainer.targets().iter().fold(0.0, |largest, y| y.abs().max(largest));
     let step = largest_target / f64::from(DEAD_ZONE_STEPS);
     let grid = (0..DEAD_ZONE_STEPS).rev().map(|multiple| f64::from(multiple) * step);
-    let mut grid: Vec<_> = grid.filter(|&p| p == 0.0 || p <= largest.unwrap_or(p)).map(Some).collect();
+    let mut grid: Vec<_> =
+        grid.filter(|&p| p == 0.0 || p <= largest.unwrap_or(p)).map(Some).collect();
     grid.dedup();
     grid
 }

@@ -29,7 +29,12 @@ impl Cluster {
     fn run_distributed(work: impl FnOnce(&Self) -> Outcome) -> Outcome {
         mpi::with_world(|world| {
             let neighbours = world.neighbours();
-            let group = Metered { group: Box::new(world), calls: 0.into(), bytes: 0.into(), nanoseconds: 0.into() };
+            let group = Metered {
+                group: Box::new(world),
+                calls: 0.into(),
+                bytes: 0.into(),
+                nanoseconds: 0.into(),
+            };
             let cluster = Self { group: Some(Arc::new(group)), neighbours };
             // Before MPI ends: mpirun kills the other ranks as soon as one exits with a failure.
             work(&cluster).map_err(|failure| {
@@ -43,7 +48,9 @@ impl Cluster {
 
     #[cfg(not(feature = "mpi"))]
     fn run_distributed(_: impl FnOnce(&Self) -> Outcome) -> Outcome {
-        Err(Failure::new("--distributed needs a build with MPI: install hessfree with `--features mpi`"))
+        Err(Failure::new(
+            "--distributed needs a build with MPI: install hessfree with `--features mpi`",
+        ))
     }
 
     pub fn group(&self) -> Option<Arc<dyn Group>> {
@@ -72,21 +79,31 @@ impl Cluster {
     /// Fails on every process, with the lowest failed rank's message, if any has failed.
     pub fn agree<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
         let Some(group) = &self.group else { return outcome };
-        let Some(failed) = self.gather(usize::from(outcome.is_err())).iter().position(|&flag| flag == 1) else {
+        let Some(failed) =
+            self.gather(usize::from(outcome.is_err())).iter().position(|&flag| flag == 1)
+        else {
             return outcome;
         };
         let own = match &outcome {
-            Err(Failure::Message(message)) if failed == self.rank() => message.bytes().map(f64::from).collect(),
+            Err(Failure::Message(message)) if failed == self.rank() => {
+                message.bytes().map(f64::from).collect()
+            }
             _ => Vec::new(),
         };
         let message: Vec<u8> = group.gather(&own).into_iter().map(|byte| byte as u8).collect();
-        Err(if message.is_empty() { Failure::Elsewhere } else { Failure::new(String::from_utf8_lossy(&message)) })
+        Err(if message.is_empty() {
+            Failure::Elsewhere
+        } else {
+            Failure::new(String::from_utf8_lossy(&message))
+        })
     }
 
     /// The number of all-reduces so far, the bytes that this process gave them, and its seconds in them.
     pub fn traffic(&self) -> Option<(u64, u64, f64)> {
         let read = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
-        self.group.as_ref().map(|group| (read(&group.calls), read(&group.bytes), read(&group.nanoseconds) as f64 * 1e-9))
+        self.group.as_ref().map(|group| {
+            (read(&group.calls), read(&group.bytes), read(&group.nanoseconds) as f64 * 1e-9)
+        })
     }
 }
 

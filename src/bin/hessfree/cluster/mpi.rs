@@ -27,7 +27,9 @@ pub fn with_world(work: impl FnOnce(World) -> Outcome) -> Outcome {
         return refuse("MPI has been started already");
     };
     if threading < Threading::Serialized {
-        return refuse("this MPI library does not allow calls from several threads (MPI_THREAD_SERIALIZED)");
+        return refuse(
+            "this MPI library does not allow calls from several threads (MPI_THREAD_SERIALIZED)",
+        );
     }
     // Unwinding would wait in MPI_Finalize for ranks that wait for this one. A dead rank ends the job.
     let print_panic = std::panic::take_hook();
@@ -36,7 +38,11 @@ pub fn with_world(work: impl FnOnce(World) -> Outcome) -> Outcome {
         std::process::abort();
     }));
     let world = universe.world();
-    work(World { rank: world.rank() as usize, size: world.size() as usize, buffer: Mutex::default() })
+    work(World {
+        rank: world.rank() as usize,
+        size: world.size() as usize,
+        buffer: Mutex::default(),
+    })
 }
 
 impl World {
@@ -68,7 +74,11 @@ impl Group for World {
         for message in values.chunks_mut(MESSAGE_LENGTH) {
             buffer.clear();
             buffer.extend_from_slice(message);
-            SimpleCommunicator::world().all_reduce_into(&buffer[..], message, SystemOperation::sum());
+            SimpleCommunicator::world().all_reduce_into(
+                &buffer[..],
+                message,
+                SystemOperation::sum(),
+            );
         }
     }
 
@@ -82,12 +92,17 @@ impl Group for World {
         let step = longest.clamp(1, MESSAGE_LENGTH.div_ceil(self.size));
         for start in (0..longest).step_by(step) {
             let count = |length: usize| length.saturating_sub(start).min(step);
-            let counts: Vec<Count> = lengths.iter().map(|&length| count(length as usize) as Count).collect();
+            let counts: Vec<Count> =
+                lengths.iter().map(|&length| count(length as usize) as Count).collect();
             let places: Vec<Count> = (0..self.size).map(|rank| (rank * step) as Count).collect();
             let mut received = vec![0.0; self.size * step];
             let sent = &values[start.min(values.len())..][..count(values.len())];
-            world.all_gather_varcount_into(sent, &mut PartitionMut::new(&mut received[..], &counts[..], places));
-            for ((part, message), count) in parts.iter_mut().zip(received.chunks(step)).zip(counts) {
+            world.all_gather_varcount_into(
+                sent,
+                &mut PartitionMut::new(&mut received[..], &counts[..], places),
+            );
+            for ((part, message), count) in parts.iter_mut().zip(received.chunks(step)).zip(counts)
+            {
                 part.extend_from_slice(&message[..count as usize]);
             }
         }

@@ -188,7 +188,8 @@ pub struct StopArgs {
 }
 
 fn class_weight(text: &str) -> Result<(i32, f64), String> {
-    let (label, weight) = text.split_once([':', '=']).ok_or("expected a label and a weight, as in -w1 3")?;
+    let (label, weight) =
+        text.split_once([':', '=']).ok_or("expected a label and a weight, as in -w1 3")?;
     let class = finite(label).ok().filter(|&class| f64::from(class as i32) == class);
     Ok((class.ok_or("expected an integer label, as in -w1 3")? as i32, not_negative(weight)?))
 }
@@ -199,7 +200,8 @@ pub fn spell_out_class_weights(mut given: impl Iterator<Item = OsString>) -> Vec
     let mut is_option = spelt.get(1).is_some_and(|command| command == "train");
     while let Some(mut argument) = given.next() {
         is_option &= argument != "--";
-        if is_option && let Some(label) = argument.to_str().and_then(|text| text.strip_prefix("-w")) {
+        if is_option && let Some(label) = argument.to_str().and_then(|text| text.strip_prefix("-w"))
+        {
             argument = format!("--class-weight={label}:").into();
             argument.push(given.next().unwrap_or_default());
         }

@@ -15,7 +15,13 @@ use super::{Job, Outputs, report};
 use crate::console::counted;
 use crate::failure::{Outcome, refuse};
 
-pub fn run(job: &Job, mut trainer: Trainer, start: Option<Model>, reading: &Reading, outputs: Outputs) -> Outcome {
+pub fn run(
+    job: &Job,
+    mut trainer: Trainer,
+    start: Option<Model>,
+    reading: &Reading,
+    outputs: Outputs,
+) -> Outcome {
     let mut monitor = Monitor::new(job, trainer.settings().stop, 1);
     let mut checkpoint = outputs.checkpoint.map(|path| Checkpoint::new(path, job.console));
     let mut traces: Vec<Trace> = Vec::new();
@@ -52,7 +58,10 @@ pub fn run(job: &Job, mut trainer: Trainer, start: Option<Model>, reading: &Read
         outputs.model.map(|file| save_model(job, model, file)).transpose()?;
         report::write(outputs.report, &record)?;
         let title = job.args.data.display().to_string();
-        outputs.plot.map(|file| file.fill(|file| Trace::write_svg(&traces, &title, file))).transpose()?;
+        outputs
+            .plot
+            .map(|file| file.fill(|file| Trace::write_svg(&traces, &title, file)))
+            .transpose()?;
         Ok(())
     };
     job.cluster.agree(save())?;

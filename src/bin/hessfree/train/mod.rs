@@ -42,13 +42,23 @@ struct Outputs {
 
 pub fn run(args: &TrainArgs) -> Outcome {
     Cluster::run(args.distributed, |cluster| {
-        let mut console = Console { quiet: args.quiet, mute: !cluster.is_first(), stdout_is_taken: false };
+        let mut console =
+            Console { quiet: args.quiet, mute: !cluster.is_first(), stdout_is_taken: false };
         let (kind, settings) = problem::settings(args, console)?;
         check_inputs(args)?;
-        let outputs = cluster.agree(if cluster.is_first() { open_outputs(args, console) } else { Ok(Outputs::default()) })?;
-        console.stdout_is_taken = [&outputs.model, &outputs.report, &outputs.plot].into_iter().flatten().any(OutputFile::is_stdout);
+        let outputs = cluster.agree(if cluster.is_first() {
+            open_outputs(args, console)
+        } else {
+            Ok(Outputs::default())
+        })?;
+        console.stdout_is_taken = [&outputs.model, &outputs.report, &outputs.plot]
+            .into_iter()
+            .flatten()
+            .any(OutputFile::is_stdout);
         let job = Job { args, kind, cluster, console };
-        cluster.agree(args.threads.pool(cluster.neighbours + 1))?.install(|| work(&job, settings, outputs))
+        cluster
+            .agree(args.threads.pool(cluster.neighbours + 1))?
+            .install(|| work(&job, settings, outputs))
     })
 }
 
@@ -65,10 +75,17 @@ fn work(job: &Job, settings: FitSettings, outputs: Outputs) -> Outcome {
 
 fn check_inputs(args: &TrainArgs) -> Outcome {
     let TrainArgs { data, problem, files, .. } = args;
-    let paths = [Some(data), problem.weights.as_ref(), problem.column_factors.as_ref(), files.init.as_ref()];
+    let paths = [
+        Some(data),
+        problem.weights.as_ref(),
+        problem.column_factors.as_ref(),
+        files.init.as_ref(),
+    ];
     match paths.into_iter().flatten().filter(|&path| path == Path::new("-")).count() {
         2.. => refuse("only one input can come from standard input"),
-        1 if args.distributed => refuse("--distributed cannot read standard input; give files that every rank sees"),
+        1 if args.distributed => {
+            refuse("--distributed cannot read standard input; give files that every rank sees")
+        }
         _ => Ok(()),
     }
 }
@@ -104,5 +121,10 @@ fn open_outputs(args: &TrainArgs, console: Console) -> Outcome<Outputs> {
         return refuse("--checkpoint needs a regular file, which can be replaced");
     }
     let checkpoint = files.checkpoint.clone();
-    Ok(Outputs { model: open(&model)?, report: open(&files.report)?, plot: open(&files.plot)?, checkpoint })
+    Ok(Outputs {
+        model: open(&model)?,
+        report: open(&files.report)?,
+        plot: open(&files.plot)?,
+        checkpoint,
+    })
 }

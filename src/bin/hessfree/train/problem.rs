@@ -17,7 +17,12 @@ pub fn settings(args: &TrainArgs, console: Console) -> Outcome<(ModelKind, FitSe
     settings.c = problem.cost.unwrap_or(1.0);
     settings.intercept = intercept(problem)?;
     settings.class_weights = class_weights(problem, kind, console);
-    settings.stop = args.stop.epsilon.map(Stop::Liblinear).or(args.stop.gap.map(Stop::RelativeGap)).unwrap_or(settings.stop);
+    settings.stop = args
+        .stop
+        .epsilon
+        .map(Stop::Liblinear)
+        .or(args.stop.gap.map(Stop::RelativeGap))
+        .unwrap_or(settings.stop);
     settings.method = args.stop.method;
     args.solver.apply(&mut settings.solver);
     settings.validate()?;
@@ -33,23 +38,37 @@ pub fn settings(args: &TrainArgs, console: Console) -> Outcome<(ModelKind, FitSe
 
 fn check_metric(metric: Option<MetricName>, kind: ModelKind) -> Outcome {
     match metric {
-        Some(_) if kind.is_regression() => refuse("--metric is for classifiers; regression is judged by its squared error"),
-        Some(MetricName::LogLoss) if !kind.is_logistic() => refuse("--metric log-loss needs a logistic loss: -s 0, 6 or 7"),
+        Some(_) if kind.is_regression() => {
+            refuse("--metric is for classifiers; regression is judged by its squared error")
+        }
+        Some(MetricName::LogLoss) if !kind.is_logistic() => {
+            refuse("--metric log-loss needs a logistic loss: -s 0, 6 or 7")
+        }
         _ => Ok(()),
     }
 }
 
 fn kind(number: u32) -> Outcome<ModelKind> {
     let not_smooth = |loss: &str, nearest: &str| {
-        refuse(format!("-s {number} ({loss}) is not smooth, so Newton methods cannot fit it; the nearest is {nearest}"))
+        refuse(format!(
+            "-s {number} ({loss}) is not smooth, so Newton methods cannot fit it; the nearest is {nearest}"
+        ))
     };
     match ModelKind::from_solver_number(number) {
         Some(ModelKind::HingeDual) => not_smooth("hinge loss", "-s 2, the squared hinge"),
-        Some(ModelKind::CrammerSinger) => not_smooth("Crammer-Singer", "--multinomial, or -s 2 for one-vs-rest"),
-        Some(ModelKind::AbsoluteRegressionDual) => not_smooth("absolute loss", "-s 11, the squared loss"),
-        Some(ModelKind::OneClass) => not_smooth("one-class SVM", "-s 2, on your rows against a background sample"),
+        Some(ModelKind::CrammerSinger) => {
+            not_smooth("Crammer-Singer", "--multinomial, or -s 2 for one-vs-rest")
+        }
+        Some(ModelKind::AbsoluteRegressionDual) => {
+            not_smooth("absolute loss", "-s 11, the squared loss")
+        }
+        Some(ModelKind::OneClass) => {
+            not_smooth("one-class SVM", "-s 2, on your rows against a background sample")
+        }
         Some(kind) => Ok(kind),
-        None => refuse(format!("there is no solver -s {number}; choose from 0, 1, 2, 5, 6, 7, 11 and 12")),
+        None => refuse(format!(
+            "there is no solver -s {number}; choose from 0, 1, 2, 5, 6, 7, 11 and 12"
+        )),
     }
 }
 
@@ -58,7 +77,9 @@ fn loss(args: &ProblemArgs, kind: ModelKind) -> Outcome<Loss> {
         (true, true) => Ok(Loss::Multinomial),
         (true, false) => Ok(Loss::Logistic),
         (false, true) => refuse("--multinomial is a logistic loss; it needs -s 0, 6 or 7"),
-        _ if kind.is_regression() => Ok(Loss::SquaredRegression { dead_zone: args.dead_zone.unwrap_or(0.1) }),
+        _ if kind.is_regression() => {
+            Ok(Loss::SquaredRegression { dead_zone: args.dead_zone.unwrap_or(0.1) })
+        }
         _ => Ok(Loss::SquaredHinge),
     }
 }
@@ -66,11 +87,15 @@ fn loss(args: &ProblemArgs, kind: ModelKind) -> Outcome<Loss> {
 fn penalty(args: &ProblemArgs, kind: ModelKind) -> Outcome<Penalty> {
     match (args.penalty, args.l1_ratio) {
         (Some(PenaltyName::ElasticNet), None) => Ok(Penalty::ElasticNet { l1_ratio: 0.5 }),
-        (Some(PenaltyName::ElasticNet) | None, Some(l1_ratio)) => Ok(Penalty::ElasticNet { l1_ratio }),
+        (Some(PenaltyName::ElasticNet) | None, Some(l1_ratio)) => {
+            Ok(Penalty::ElasticNet { l1_ratio })
+        }
         (Some(_), Some(_)) => refuse("--l1-ratio is for --penalty elastic-net"),
         (Some(PenaltyName::None), None) => Ok(Penalty::None),
         (Some(PenaltyName::L1), None) => Ok(Penalty::L1),
-        (None, None) if matches!(kind, ModelKind::LogisticL1 | ModelKind::SquaredHingeL1) => Ok(Penalty::L1),
+        (None, None) if matches!(kind, ModelKind::LogisticL1 | ModelKind::SquaredHingeL1) => {
+            Ok(Penalty::L1)
+        }
         (Some(PenaltyName::L2) | None, None) => Ok(Penalty::L2),
     }
 }

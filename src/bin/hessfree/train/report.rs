@@ -25,7 +25,9 @@ pub fn explain(status: Status) -> String {
         Status::IterationLimit => limit("--max-iterations"),
         Status::ProductLimit => limit("--max-products"),
         Status::TimeLimit => limit("--max-time"),
-        Status::Rounding => "rounding errors stopped progress; loosen --gap or -e, or rescale the data".into(),
+        Status::Rounding => {
+            "rounding errors stopped progress; loosen --gap or -e, or rescale the data".into()
+        }
         _ => status.to_string(),
     }
 }
@@ -67,13 +69,15 @@ pub fn of_fit(job: &Job, reading: &Reading, fit: &FitReport) -> Value {
 }
 
 pub fn write(file: Option<OutputFile>, report: &Value) -> Outcome {
-    file.map(|file| file.fill(|file| file.write_all(format!("{report:#}\n").as_bytes()))).transpose()?;
+    file.map(|file| file.fill(|file| file.write_all(format!("{report:#}\n").as_bytes())))
+        .transpose()?;
     Ok(())
 }
 
 /// The process's largest resident size so far, where Linux's `/proc` tells it.
 fn peak_memory() -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"))?;
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"))?;
     Some(kibibytes.trim().parse::<usize>().ok()? * 1024)
 }

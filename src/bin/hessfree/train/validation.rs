@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 
 use hessfree::Status;
 use hessfree::format::OutputFile;
-use hessfree::linear::validate::{CrossValidator, Folds, Metric, SearchSettings, Trial, Validation};
+use hessfree::linear::validate::{
+    CrossValidator, Folds, Metric, SearchSettings, Trial, Validation,
+};
 use hessfree::linear::{FitProgress, FitReport, Trainer};
 use serde_json::{Value, json};
 
@@ -18,12 +20,20 @@ use crate::failure::{Failure, Outcome, refuse};
 /// The fields that a run adds to the report, and the fits that it made.
 type Findings = (Value, Vec<FitReport>);
 
-pub fn run(job: &Job, mut trainer: Trainer, reading: &Reading, file: Option<OutputFile>) -> Outcome {
+pub fn run(
+    job: &Job,
+    mut trainer: Trainer,
+    reading: &Reading,
+    file: Option<OutputFile>,
+) -> Outcome {
     let folds = folds(job, &trainer)?;
     let monitor = Monitor::new(job, trainer.settings().stop, folds.count());
     let validator = CrossValidator::new(&mut trainer, &folds);
     let (findings, fits) = if job.args.validation.search {
-        job.console.result(format!("Doing parameter search with {}-fold cross validation.", folds.count()))?;
+        job.console.result(format!(
+            "Doing parameter search with {}-fold cross validation.",
+            folds.count()
+        ))?;
         search(job, validator, monitor)?
     } else {
         cross_validate(job, validator, monitor)?
@@ -51,7 +61,9 @@ fn folds(job: &Job, trainer: &Trainer) -> Outcome<Folds> {
     };
     let folds = folds.ok_or_else(|| Failure::new("cross-validation needs at least two rows"))?;
     if wanted > rows {
-        job.console.warn(format!("{wanted} folds are more than the rows, so each of the {rows} rows is a fold"));
+        job.console.warn(format!(
+            "{wanted} folds are more than the rows, so each of the {rows} rows is a fold"
+        ));
     }
     Ok(folds)
 }
@@ -75,7 +87,9 @@ fn cross_validate(job: &Job, mut validator: CrossValidator, monitor: Monitor) ->
         ("Cross Validation Squared correlation coefficient", found.squared_correlation, ""),
     ];
     for (name, value, unit) in lines {
-        value.map(|value| job.console.result(format!("{name} = {}{unit}", General(value)))).transpose()?;
+        value
+            .map(|value| job.console.result(format!("{name} = {}{unit}", General(value))))
+            .transpose()?;
     }
     Ok((json!(found), found.fits))
 }
@@ -90,22 +104,30 @@ fn search(job: &Job, validator: CrossValidator, monitor: Monitor) -> Outcome<Fin
         Some(MetricName::Auc) => Metric::Auc,
     };
     let bar = monitor.bar();
-    let mut on_trial = |trial: &Trial| bar.suspend(|| job.console.log(trial_line(trial, settings.metric)));
+    let mut on_trial =
+        |trial: &Trial| bar.suspend(|| job.console.log(trial_line(trial, settings.metric)));
     let search = validator.search(&settings, &mut on_trial, &mut observer(monitor))?;
     bar.finish_and_clear();
     if search.reached_largest_c {
         job.console.log("WARNING: maximum C reached.");
     }
-    let best = search.best().ok_or_else(|| Failure::new("no value of C could be judged by this metric"))?;
+    let best = search
+        .best()
+        .ok_or_else(|| Failure::new("no value of C could be judged by this metric"))?;
     job.console.result(best_line(best, settings.metric))?;
     let findings = json!({ "best": best, "trials": search.trials });
     Ok((findings, search.trials.into_iter().flat_map(|trial| trial.validation.fits).collect()))
 }
 
 /// The measure's value, its names in a trial's line and in the last line, and its unit there.
-fn measure(found: &Validation, metric: Metric) -> (General, &'static str, &'static str, &'static str) {
+fn measure(
+    found: &Validation,
+    metric: Metric,
+) -> (General, &'static str, &'static str, &'static str) {
     let (value, in_trial, at_end, unit) = match metric {
-        _ if found.accuracy.is_none() => (found.mean_squared_error, "Mean squared error", "MSE", ""),
+        _ if found.accuracy.is_none() => {
+            (found.mean_squared_error, "Mean squared error", "MSE", "")
+        }
         Metric::LogLoss => (found.log_loss, "log loss", "log loss", ""),
         Metric::Auc => (found.auc, "AUC", "AUC", ""),
         _ => (found.accuracy.map(|share| 100.0 * share), "rate", "accuracy", "%"),
@@ -134,10 +156,16 @@ fn warn_about(job: &Job, fits: &[FitReport]) -> Status {
             given.push(*warning);
         }
     }
-    let short: Vec<Status> = fits.iter().map(|fit| fit.status).filter(|status| !status.is_converged()).collect();
+    let short: Vec<Status> =
+        fits.iter().map(|fit| fit.status).filter(|status| !status.is_converged()).collect();
     let Some(&status) = short.iter().min_by_key(|&&status| report::is_usable(status)) else {
         return Status::Converged;
     };
-    job.console.warn(format!("{} of {} fits did not converge: {}", short.len(), fits.len(), report::explain(status)));
+    job.console.warn(format!(
+        "{} of {} fits did not converge: {}",
+        short.len(),
+        fits.len(),
+        report::explain(status)
+    ));
     status
 }

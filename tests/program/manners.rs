@@ -1,0 +1,126 @@
+//! Help, flags and messages.
+
+use crate::support::{Folder, assert_has};
+
+#[test]
+fn the_examples_in_the_help_run() {
+    let folder = Folder::new();
+    for name in ["train.svm", "test.svm", "a.svm.xz", "test.svm.gz"] {
+        folder.write(name, folder.read("wine"));
+    }
+    for command in ["", "train", "predict"] {
+        let help = folder.ok(&format!("{command} --help")).stdout;
+        let examples: Vec<_> =
+            help.lines().filter_map(|line| line.strip_prefix("  hessfree ")).collect();
+        assert!(examples.len() >= 2, "{help}");
+        examples.iter().for_each(|example| _ = folder.ok(example.split("  ").next().unwrap()));
+    }
+}
+
+#[test]
+fn completions_know_the_flags() {
+    let folder = Folder::new();
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        assert_has(&folder.ok(&format!("completions {shell}")).stdout, "multinomial");
+    }
+}
+
+#[test]
+fn bad_flags_are_refused_before_the_data_is_read() {
+    let folder = Folder::new();
+    for (flags, message) in [
+        ("-s 3", "the nearest is -s 2"),
+        ("-s 4", "the nearest is --multinomial"),
+        ("-s 13", "the nearest is -s 11"),
+        ("-s 21 -n 0.1", "the nearest is -s 2"),
+        ("-s 9", "no solver -s 9"),
+        ("-s foo", "'foo'"),
+        ("-c 0", "above 0"),
+        ("-c nan", "above 0"),
+        ("-e -1", "above 0"),
+        ("-s 11 -p -1", "0 or more"),
+        ("-w1 -2", "0 or more"),
+        ("-wx 2", "integer label"),
+        ("-R", "-R needs -B 1"),
+        ("-B 2 --intercept", "takes no other -B"),
+        ("-v 1", "'1'"),
+        ("-m 0", "'0'"),
+        ("-s 2 --multinomial", "needs -s 0"),
+        ("-s 6 --method arc", "choose har"),
+        ("--order 3", "order"),
+        ("--penalty l2 --l1-ratio 0.5", "elastic-net"),
+        ("--stratified", "--folds"),
+        ("-v 3 --checkpoint c", "--checkpoint"),
+        ("-v 3 --distributed", "--distributed"),
+        ("-s 2 -C --metric log-loss", "logistic"),
+        ("-x", "-x"),
+    ] {
+        assert_has(&folder.refusal(&format!("train {flags} absent")), message);
+    }
+    folder.ok("train -s 2 wine m");
+    assert_has(&folder.refusal("predict -b 1 wine m out"), "needs a logistic model");
+    assert_has(&folder.refusal(""), "Usage");
+}
+
+#[test]
+fn flags_have_long_names_and_the_last_repeat_wins() {
+    let folder = Folder::new();
+    let short = folder.model("-s 2 -c 9 -c 0.5 -B -1 -B 1 -R -e 0.001 -w-1 2 -w+1 3 -m 1 wdbc");
+    let long =
+        "--solver 2 --cost 0.5 --intercept --epsilon 0.001 --class-weight -1:2 --class-weight 1:3";
+    assert_eq!(short, folder.model(&format!("wdbc {long} --threads 1")));
+}
+
+#[test]
+fn the_default_model_goes_into_the_current_folder() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("sets")).unwrap();
+    folder.write("sets/a.svm", folder.read("wine"));
+    let run = folder.ok("train -q sets/a.svm");
+    assert_eq!((run.stdout.as_str(), run.stderr.as_str()), ("", ""));
+    assert_eq!(folder.read("a.svm.model"), folder.model("wine"));
+}
+
+#[test]
+fn a_run_that_stops_short_says_so_even_when_quiet() {
+    let folder = Folder::new();
+    for (flag, status) in [
+        ("--max-iterations 1", "iteration_limit"),
+        ("--max-products 1", "product_limit"),
+        ("--max-time 0", "time_limit"),
+    ] {
+        assert_has(
+            &folder.ok(&format!("train -q {flag} --report r wdbc m")).stderr,
+            "did not converge",
+        );
+        assert_eq!(folder.json("r")["status"], status);
+        assert_has(
+            &folder.ok(&format!("train -q {flag} -v 2 wdbc")).stderr,
+            "2 of 2 fits did not converge",
+        );
+    }
+    assert_has(&folder.ok("train -q -w7 2 wdbc m").stderr, "class 7");
+}
+
+#[test]
+fn the_report_the_log_and_the_plot_describe_the_run() {
+    let folder = Folder::new();
+    let run = folder.ok("train --verbose --report r --plot p.svg wdbc m");
+    let report = folder.json("r");
+    let kept: serde_json::Value =
+        serde_json::from_str(include_str!("../fixtures/report-1.json")).unwrap();
+    for (key, value) in kept.as_object().unwrap() {
+        assert!(
+            report
+                .get(key)
+                .is_some_and(|found| found.is_number() == value.is_number() || found.is_null()),
+            "{key}"
+        );
+    }
+    for key in ["format_version", "status", "rows", "columns", "nonzeros"] {
+        assert_eq!(report[key], kept[key]);
+    }
+    let lines = run.stdout.lines().filter(|line| line.starts_with("iter")).count();
+    assert_eq!(report["iterations"], lines - 1);
+    assert_has(&folder.read("p.svg"), "<polyline");
+}
