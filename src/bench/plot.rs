@@ -24,8 +24,8 @@ const COLOURS: [RGBColor; 9] = [
 const FONT: (&str, u32) = ("sans-serif", 16);
 /// A longer curve is thinned to about this many points.
 const MOST_POINTS: usize = 600;
-/// The profiles end at 2 to this power times the least cost.
-const PROFILE_DOUBLINGS: f64 = 5.0;
+/// The profiles end at this multiple of the least cost, as the area that defines π does.
+const WIDEST_RATIO: f64 = 10.0;
 
 pub(super) fn colour(curve: usize) -> RGBColor {
     COLOURS[curve % COLOURS.len()]
@@ -70,16 +70,15 @@ impl Chart {
 
     pub fn profiles(profiles: &[Profile]) -> Self {
         let staircase = |profile: &Profile| {
-            let widest = PROFILE_DOUBLINGS.exp2();
-            let corners = profile.ratios.iter().copied().filter(|&r| 1.0 < r && r < widest);
+            let corners = profile.ratios.iter().copied().filter(|&r| 1.0 < r && r < WIDEST_RATIO);
             let mut points = vec![(0.0, profile.share_within(1.0))];
-            for ratio in corners.chain([widest]) {
+            for ratio in corners.chain([WIDEST_RATIO]) {
                 let before = points[points.len() - 1].1;
                 points.extend([before, profile.share_within(ratio)].map(|y| (ratio.log2(), y)));
             }
             points
         };
-        let (title, range) = ("multiple of the least cost", 0.0..PROFILE_DOUBLINGS);
+        let (title, range) = ("multiple of the least cost", 0.0..WIDEST_RATIO.log2());
         Self {
             x: Axis { title, range, label: |x| format!("{:.0}", x.exp2()) },
             y: Axis { title: "share solved", range: 0.0..1.02, label: |y| format!("{y:.1}") },
@@ -103,7 +102,7 @@ impl Chart {
             .x_label_area_size(42)
             .y_label_area_size(64)
             .build_cartesian_2d(self.x.range.clone(), self.y.range.clone())?;
-        // Both axes span at least five units, so that six labels fall on whole numbers.
+        // Axes of counts and exponents are long enough for six labels to fall on whole numbers.
         chart
             .configure_mesh()
             .max_light_lines(0)
@@ -116,7 +115,8 @@ impl Chart {
             .x_label_formatter(&self.x.label)
             .y_label_formatter(&self.y.label)
             .draw()?;
-        for (index, curve) in self.curves.iter().enumerate() {
+        // The first solver is usually the one of interest, so it is drawn on top.
+        for (index, curve) in self.curves.iter().enumerate().rev() {
             let style = colour(index).mix(0.85).stroke_width(2);
             chart.draw_series(LineSeries::new(curve.iter().copied(), style))?;
             chart.draw_series(curve.last().map(|&end| Circle::new(end, 2, style.filled())))?;

@@ -45,6 +45,10 @@ impl Cost {
     }
 
     fn shifted_geometric_mean(self, runs: &[&Run]) -> f64 {
+        // A matrix-free solver's failures are not charged in dense Hessians.
+        if self == Self::Hessians && runs.iter().all(|run| run.report.hessians == 0) {
+            return 0.0;
+        }
         let shift = if self == Self::Seconds { 1.0 } else { 50.0 };
         let logarithm = |run: &&Run| {
             let least = if run.is_solved() { 0.0 } else { FAILURE_COST };

@@ -80,6 +80,7 @@ fn summaries_follow_the_papers_definitions() {
         }
         let area: f64 = (0..9000).map(|k| share_within(1.0005 + 1e-3 * f64::from(k)) * 1e-3).sum();
         assert!((summary.efficiency - area / 10.0).abs() < 1e-4);
+        assert_eq!(summary.hessians, 0.0);
         assert_eq!(summary.reliability, 100.0 * share_within(1e9));
         let product: f64 = costs.iter().map(|row| row[solver].unwrap_or(20_000.0) + 50.0).product();
         assert!((summary.iterations - (product.powf(1.0 / count) - 50.0)).abs() < 1e-9);

@@ -1,4 +1,6 @@
 //! The built-in problems, the harness and the `bench` command.
 
+#[cfg(feature = "cli")]
+mod command;
 mod harness;
 mod problems;

@@ -1,5 +1,6 @@
 //! The `hessfree` program: arguments, progress and printing.
 
+mod bench;
 mod cluster;
 mod console;
 mod failure;
@@ -33,6 +34,8 @@ enum Program {
     Train(Box<train::TrainArgs>),
     /// Apply a model to a file
     Predict(predict::PredictArgs),
+    /// Compare methods on test problems and on files
+    Bench(Box<bench::BenchArgs>),
     /// Print the completion script for a shell
     #[command(after_help = "Example:\n  source <(hessfree completions bash)")]
     Completions {
@@ -46,6 +49,7 @@ fn main() -> ExitCode {
     {
         Ok(Program::Train(args)) => train::run(&args),
         Ok(Program::Predict(args)) => predict::run(&args),
+        Ok(Program::Bench(args)) => bench::run(&args),
         Ok(Program::Completions { shell }) => print_completions(shell),
         Err(error) => {
             _ = error.print();
