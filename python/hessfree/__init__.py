@@ -1,10 +1,29 @@
-"""Matrix-free second-order optimisation: a scikit-learn estimator and a SciPy minimiser."""
+"""Matrix-free second-order optimisation: a scikit-learn estimator and a SciPy minimiser.
 
-from typing import TYPE_CHECKING, Any
+`an2cls`, `arc` and the other methods can be passed as ``method=`` to `scipy.optimize.minimize`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
 
 from ._core import __version__
+from ._files import load_libsvm
 from ._minimize import Method as _Method
 from ._minimize import minimize
+
+if TYPE_CHECKING:
+    from .linear_model import LogisticRegression, LogisticRegressionCV
+else:
+
+    def __getattr__(name):
+        # scikit-learn takes a second to import, which users of `minimize` need not wait for.
+        if name in ("LogisticRegression", "LogisticRegressionCV"):
+            return getattr(importlib.import_module(".linear_model", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__
+
 
 an2cls = _Method("an2cls")
 an2c = _Method("an2c")
@@ -15,3 +34,20 @@ har_c = _Method("har-c")
 har_s = _Method("har-s")
 har_a = _Method("har-a")
 arp = _Method("arp")
+
+__all__ = [
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "__version__",
+    "an2c",
+    "an2cls",
+    "arc",
+    "arp",
+    "har",
+    "har_a",
+    "har_c",
+    "har_s",
+    "load_libsvm",
+    "minimize",
+    "tr",
+]

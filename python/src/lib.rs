@@ -1,6 +1,10 @@
 //! The compiled part of the Python package `hessfree`: conversions only, with no numerics.
 
+mod files;
+mod fit;
+mod matrix;
 mod minimize;
+mod model;
 mod objective;
 mod progress;
 mod settings;
@@ -10,6 +14,10 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use crate::files::{load_libsvm, read_model, write_model};
+    #[pymodule_export]
+    use crate::fit::fit_path;
     #[pymodule_export]
     use crate::minimize::minimize;
     #[pymodule_export]

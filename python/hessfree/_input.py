@@ -1,0 +1,125 @@
+"""Checks of the estimators' input, which copy it only where its form cannot be read in place."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.utils import assert_all_finite, check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from ._objective import Vector
+
+# The sorted classes, and each row's position among them.
+Labels = tuple[NDArray[Any], NDArray[np.intp]]
+
+
+def _check_range(indices: NDArray[Any], end: int, name: str) -> None:
+    if indices.size and not 0 <= indices.min() <= indices.max() < end:
+        entry = int(np.argmax((indices < 0) | (indices >= end)))
+        raise ValueError(f"X is malformed: {name}[{entry}] is {indices[entry]}, not in 0..{end}")
+
+
+def _check_lengths(X: Any, **arrays: tuple[NDArray[Any], int]) -> None:
+    for name, (array, length) in arrays.items():
+        if array.dtype.kind not in "iu" or array.shape != (length,):
+            found = f"{array.dtype} of shape {array.shape}"
+            raise ValueError(f"X is malformed: {name} must be {length} integers, not {found}")
+    if X.data.ndim != (3 if X.format == "bsr" else 1):
+        raise ValueError(f"X is malformed: data has shape {X.data.shape}")
+
+
+def _check_compressed(X: Any, check_indices: bool) -> None:
+    height, width = getattr(X, "blocksize", (1, 1))
+    outer, inner = (
+        X.shape[::-1] if X.format == "csc" else (X.shape[0] // height, X.shape[1] // width)
+    )
+    _check_lengths(X, indptr=(X.indptr, outer + 1), indices=(X.indices, len(X.data)))
+    if X.indptr[0] != 0 or X.indptr[-1] > len(X.data) or (X.indptr[1:] < X.indptr[:-1]).any():
+        raise ValueError(f"X is malformed: indptr must rise from 0 to at most {len(X.data)}")
+    if check_indices:
+        _check_range(X.indices[: X.indptr[-1]], inner, "indices")
+
+
+def _check_structure(X: Any, check_csr_indices: bool) -> None:
+    """SciPy's conversions and products trust the index arrays, and crash on bad ones."""
+    if X.format == "coo":
+        _check_lengths(X, row=(X.row, len(X.data)), col=(X.col, len(X.data)))
+        _check_range(X.row, X.shape[0], "row")
+        _check_range(X.col, X.shape[1], "col")
+    elif X.format in ("csr", "csc", "bsr"):
+        is_converted = X.format != "csr" or X.dtype not in (np.float32, np.float64)
+        _check_compressed(X, check_csr_indices or is_converted)
+
+
+def features(estimator: Any, X: Any, *, reset: bool, for_core: bool = False) -> Any:
+    """X as a CSR matrix or an array, of single or double precision.
+
+    The core checks indices and values itself, in parallel, so `for_core` leaves those to it.
+    """
+    if sparse.issparse(X) and X.ndim == 2:
+        _check_structure(X, check_csr_indices=not for_core)
+    return validate_data(
+        estimator,
+        X,
+        reset=reset,
+        accept_sparse="csr",
+        dtype=[np.float64, np.float32],
+        ensure_all_finite=not for_core,
+    )
+
+
+def core_features(X: Any) -> Any:
+    """The result of `features` as the core takes it."""
+    if not sparse.issparse(X):
+        return np.require(X, requirements="A")
+
+    def index(array: NDArray[Any]) -> NDArray[Any]:
+        return np.require(array, np.int32 if array.dtype == np.int32 else np.int64, ["C", "A"])
+
+    return (
+        X.shape[1],
+        index(X.indptr),
+        index(X.indices),
+        np.require(X.data, requirements=["C", "A"]),
+    )
+
+
+def encoded_labels(estimator: Any, X: Any, y: Any) -> Labels:
+    """The checked classes of X's rows."""
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None")
+    y = column_or_1d(y, warn=True)
+    check_consistent_length(X, y)
+    assert_all_finite(y, input_name="y")
+    # scikit-learn's check sorts the labels again, so it runs only where it may object.
+    if y.dtype.kind not in "biufU":
+        check_classification_targets(y)
+    classes = np.unique(y)
+    if 2 * classes.size > y.size or (y.dtype.kind == "f" and (classes % 1).any()):
+        check_classification_targets(y)
+    return classes, np.searchsorted(classes, y)
+
+
+def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:
+    """One weight for each row, if any were given."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(rows, sample_weight)
+    weights: Vector = check_array(
+        sample_weight,
+        ensure_2d=False,
+        dtype=np.float64,
+        ensure_non_negative=True,
+        input_name="sample_weight",
+    )
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but X has {rows} rows")
+    if not weights.any():
+        raise ValueError("sample_weight must hold at least one weight that is not zero")
+    return weights
