@@ -5,12 +5,22 @@
 
 use std::array::from_fn;
 
-/// Independent partial sums in a block.
-const LANES: usize = 8;
+/// Independent partial sums in a block. The loop over so many is one that the compiler vectorises,
+/// whatever its body; a shorter one would be unrolled first and often left scalar.
+const LANES: usize = 64;
 /// The longest run of entries that is summed without splitting.
 const BLOCK: usize = 4096;
 /// Below this length, waking a thread costs more than it saves.
 pub(crate) const THREADED: usize = 1 << 16;
+/// The same from inside a pool, whose threads are likely to be awake.
+const THREADED_IN_POOL: usize = 1 << 13;
+
+/// Runs `kernel` compiled for the widest vector instructions that this processor has. Rust never
+/// fuses or reorders floating-point operations, so every path gives the same bits.
+#[inline(always)]
+pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(kernel)
+}
 
 /// One fused pass. `entry` gets the index and the entries of `outputs` and `inputs` there, may
 /// change the former, and returns the terms of `S` sums.
@@ -23,7 +33,7 @@ pub(crate) fn sweep<const W: usize, const R: usize, const S: usize>(
     assert!(outputs.iter().all(|v| v.len() == length) && inputs.iter().all(|v| v.len() == length));
     split(0, length, outputs, &|first, length, outputs| {
         let inputs = from_fn(|k| &inputs[k][first..first + length]);
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || sweep_block(first, length, outputs, inputs, &entry),
         )
@@ -49,8 +59,9 @@ fn split<const W: usize, const S: usize>(
     let upper = halves.map(|(_, upper)| upper);
     let lower = || split(first, half, lower, work);
     let upper = || split(first + half, length - half, upper, work);
+    let least = if rayon::current_thread_index().is_some() { THREADED_IN_POOL } else { THREADED };
     let (lower, upper) =
-        if length < THREADED { (lower(), upper()) } else { rayon::join(lower, upper) };
+        if length < least { (lower(), upper()) } else { rayon::join(lower, upper) };
     from_fn(|k| lower[k] + upper[k])
 }
 
@@ -59,23 +70,22 @@ fn split<const W: usize, const S: usize>(
 fn sweep_block<const W: usize, const R: usize, const S: usize>(
     first: usize,
     length: usize,
-    outputs: [&mut [f64]; W],
+    mut outputs: [&mut [f64]; W],
     inputs: [&[f64]; R],
     entry: &impl Fn(usize, &mut [f64; W], [f64; R]) -> [f64; S],
 ) -> [f64; S] {
     let mut sums = [[0.0; LANES]; S];
-    let whole = length - length % LANES;
-    for at in (0..whole).step_by(LANES) {
-        // Copies in registers tell the compiler that the vectors do not overlap.
-        let mut written = [[0.0; LANES]; W];
-        let mut read = [[0.0; LANES]; R];
-        for k in 0..W {
-            written[k].copy_from_slice(&outputs[k][at..at + LANES]);
+    for at in (0..length).step_by(LANES) {
+        let lanes = LANES.min(length - at);
+        let mut written: [&mut [f64]; W] = from_fn(|_| &mut [][..]);
+        for (written, output) in written.iter_mut().zip(&mut outputs) {
+            *written = &mut output[at..][..lanes];
         }
+        let mut read = inputs;
         for k in 0..R {
-            read[k].copy_from_slice(&inputs[k][at..at + LANES]);
+            read[k] = &inputs[k][at..][..lanes];
         }
-        for lane in 0..LANES {
+        for lane in 0..lanes {
             let mut own = from_fn(|k| written[k][lane]);
             let terms = entry(first + at + lane, &mut own, from_fn(|k| read[k][lane]));
             for k in 0..W {
@@ -85,22 +95,20 @@ fn sweep_block<const W: usize, const R: usize, const S: usize>(
                 sums[k][lane] += terms[k];
             }
         }
-        for k in 0..W {
-            outputs[k][at..at + LANES].copy_from_slice(&written[k]);
-        }
     }
-    let mut totals = sums.map(|lanes| lanes.iter().sum::<f64>());
-    for at in whole..length {
-        let mut own = from_fn(|k| outputs[k][at]);
-        let terms = entry(first + at, &mut own, from_fn(|k| inputs[k][at]));
-        for k in 0..W {
-            outputs[k][at] = own[k];
-        }
-        for k in 0..S {
-            totals[k] += terms[k];
-        }
+    let used = length.min(LANES).next_power_of_two();
+    from_fn(|k| add_pairwise(&mut sums[k][..used]))
+}
+
+/// The sum of a power of two of terms.
+#[inline(always)]
+fn add_pairwise(mut terms: &mut [f64]) -> f64 {
+    while terms.len() > 1 {
+        let (lower, upper) = terms.split_at_mut(terms.len() / 2);
+        lower.iter_mut().zip(upper).for_each(|(sum, term)| *sum += *term);
+        terms = lower;
     }
-    totals
+    terms[0]
 }
 
 /// out = entry(out, inputs), entry by entry.

@@ -8,7 +8,7 @@ mod model_scores;
 
 pub(crate) use dataset::RowBlock;
 pub use dataset::{Dataset, IndexBase};
-pub(crate) use features::Floats;
+pub(crate) use features::{Buffer, Chunk, Floats};
 pub use features::{DataError, FeatureIndex, FeatureValue, Features};
 pub use model::{Model, ModelError};
 pub use model_kind::ModelKind;

@@ -24,7 +24,8 @@ impl<'a> Design<'a> {
         intercept: Intercept,
         team: Team,
     ) -> Result<Self, FitError> {
-        let mut survey = Survey::of(&source.features());
+        // Only a free intercept can make up for a shift of the columns.
+        let mut survey = Survey::of(&source.features(), intercept == Intercept::Free);
         let own_nonzeros = survey.nonzeros;
         if !team.is_alone() {
             let all = team.lists(survey.encode());
@@ -34,8 +35,7 @@ impl<'a> Design<'a> {
             let index = u64::from(survey.largest_column) + u64::from(base.first_index());
             return Err(FitError::ValueTooLarge { index });
         }
-        // Only a free intercept can make up for a shift of the columns.
-        let columns = Columns::new(&survey, intercept == Intercept::Free);
+        let columns = Columns::new(&survey);
         survey.used_columns = Vec::new();
         let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant());
         Ok(Self { matrix, columns, survey, intercept, team })
@@ -55,18 +55,6 @@ impl<'a> Design<'a> {
     /// out = (X∘X)ᵀ·u.
     pub fn sum_squared_rows(&self, u: &[f64], width: usize, out: &mut [f64]) {
         self.matrix.multiply_squares_transposed(u, width, out);
-        self.team.sum(out);
-    }
-
-    /// out = Xᵀ·diag(weights)·X·v.
-    pub fn gram_product(
-        &self,
-        weights: &[f64],
-        v: &[f64],
-        scratch: &mut Vec<f64>,
-        out: &mut [f64],
-    ) {
-        self.matrix.gram_product(weights, v, scratch, out);
         self.team.sum(out);
     }
 

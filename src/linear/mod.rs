@@ -15,6 +15,7 @@ mod objective;
 mod penalty;
 mod problems;
 mod report;
+mod sample;
 mod settings;
 mod trainer;
 mod weights;

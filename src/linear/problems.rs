@@ -9,7 +9,7 @@ use std::time::Instant;
 use ndarray::{Array2, ArrayView2, s};
 
 use super::labels::Census;
-use super::objective::{FiniteSum, Problem, Stopping, users_slope};
+use super::objective::{FiniteSum, Problem, Stopping, Thinning, users_slope};
 use super::trainer::Prepared;
 use super::{FitError, FitProgress, metric, weights};
 use crate::{Method, Minimizer, Preset, Progress, Report, Settings, Status, StepKind, vector};
@@ -86,6 +86,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let solver = self.solver_settings(stopping.tolerance);
         let mut objective = objective(self.prepared, index, &self.census);
         objective.stopping = Some(stopping);
+        objective.thinning = is_tuned_newton(&solver).then(Thinning::default);
         objective.interrupt = self.prepared.interrupt.as_deref().filter(|_| design.team.is_alone());
 
         let outputs = s![.., index * width..(index + 1) * width];
@@ -127,9 +128,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let deadline = self.deadline.filter(|_| design.team.is_alone());
         solver.max_time = deadline.map(|end| end.saturating_duration_since(Instant::now()));
         // The tuned Newton step keeps its shift and is hardly ever rejected.
-        let is_newton = (solver.method, solver.preset, solver.step)
-            == (Method::An2cls, Preset::Tuned, StepKind::Krylov);
-        if is_newton && design.matrix.columns() * width >= LONG_VECTOR && !solver.second_order {
+        if is_tuned_newton(&solver) && design.matrix.columns() * width >= LONG_VECTOR {
             solver.basis_bytes = 0;
         }
         solver
@@ -162,6 +161,11 @@ impl<'f, 'o> Problems<'f, 'o> {
             ArrayView2::from_shape((variables.nrows(), width), x).expect("one problem's variables");
         variables.slice_mut(s![.., problem * width..(problem + 1) * width]).assign(&x);
     }
+}
+
+fn is_tuned_newton(solver: &Settings) -> bool {
+    let choice = (solver.method, solver.preset, solver.step, solver.second_order);
+    choice == (Method::An2cls, Preset::Tuned, StepKind::Krylov, false)
 }
 
 pub(super) fn objective<'p>(

@@ -1,7 +1,8 @@
 //! Which of the data's columns a layout stores, and what it subtracts from them.
 
-use super::Survey;
 use super::source::Piece;
+use super::{Survey, vectorised};
+use crate::data::{Buffer, Chunk};
 
 /// From a column of the data to its place in the layout.
 enum Lookup {
@@ -20,10 +21,10 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    /// Drops the unused columns if they are many, and with `centre` moves to zero those that sit
+    /// Drops the unused columns if they are many, and moves to zero the full ones that sit
     /// far from it. Such a column has an entry in every row, so centring fills nothing in; and its
     /// values are within a factor of two, so the subtraction is exact.
-    pub fn new(survey: &Survey, centre: bool) -> Self {
+    pub fn new(survey: &Survey) -> Self {
         let used = &survey.used_columns;
         let (stored, lookup) = if used.len() >= survey.columns - survey.columns / 8 {
             ((0..survey.columns as u32).collect(), Lookup::Same)
@@ -35,10 +36,8 @@ impl Columns {
             (used.clone(), Lookup::Search)
         };
         let mut columns = Self { stored, lookup, centres: Vec::new() };
-        if centre {
-            let full = survey.full_columns.iter();
-            columns.centres = full.map(|full| (columns.place(full.column), full.least)).collect();
-        }
+        let full = survey.full_columns.iter();
+        columns.centres = full.map(|full| (columns.place(full.column), full.least)).collect();
         columns
     }
 
@@ -58,11 +57,6 @@ impl Columns {
         !self.centres.is_empty()
     }
 
-    /// Whether the stored columns are the first `len` of the data's.
-    pub(super) fn keeps_places(&self) -> bool {
-        matches!(self.lookup, Lookup::Same)
-    }
-
     fn place(&self, column: u32) -> u32 {
         match &self.lookup {
             Lookup::Same => column,
@@ -71,36 +65,43 @@ impl Columns {
         }
     }
 
-    /// Gives `visit` each row of `piece` as it is to be stored, numbered from 0 and without zeros.
-    /// Every column it is given is below [`len`](Self::len): the kernels' safety rests on this.
-    pub(super) fn for_each_row(
-        &self,
-        piece: &Piece<'_>,
-        mut visit: impl FnMut(usize, &[u32], &[f64]),
-    ) {
-        let mut checked_visit = |row: usize, columns: &[u32], values: &[f64]| {
-            let largest = columns.iter().copied().max();
-            assert!(largest.is_none_or(|column| (column as usize) < self.len()));
-            visit(row - piece.rows.start, columns, values);
-        };
-        let (mut places, mut kept) = (Vec::new(), Vec::new());
-        piece.features.for_each_row(piece.rows.clone(), |row, columns, values| {
-            let has_zero = values.iter().fold(false, |any, &value| any | (value == 0.0));
-            if self.keeps_places() && !self.is_centred() && !has_zero {
-                return checked_visit(row, columns, values);
-            }
-            places.clear();
-            kept.clear();
+    /// Gives `visit` the rows of `piece` as they are to be stored, numbered from 0 and without
+    /// zeros. Every column is below [`len`](Self::len): the kernels' safety rests on this.
+    pub(super) fn for_each_chunk(&self, piece: &Piece<'_>, mut visit: impl FnMut(Chunk<'_>)) {
+        let unchanged = matches!(self.lookup, Lookup::Same) && !self.is_centred();
+        let mut buffer = Buffer::default();
+        piece.features.for_each_chunk(piece.rows.clone(), |chunk| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut chunk =
+                        Chunk { first_row: chunk.first_row - piece.rows.start, ..chunk };
+                    if !unchanged || chunk.nonzeros() < chunk.values.len() {
+                        self.convert(chunk, &mut buffer);
+                        chunk = buffer.chunk(chunk.first_row);
+                    }
+                    let largest = chunk.columns.iter().fold(0, |most, &column| column.max(most));
+                    assert!(chunk.columns.is_empty() || (largest as usize) < self.len());
+                    visit(chunk);
+                },
+            );
+        });
+    }
+
+    fn convert(&self, chunk: Chunk<'_>, buffer: &mut Buffer) {
+        buffer.clear();
+        buffer.offsets.push(0);
+        for (_, columns, values) in chunk.rows() {
             let mut centres = self.centres.iter().peekable();
             for (&column, &value) in columns.iter().zip(values).filter(|entry| *entry.1 != 0.0) {
                 let place = self.place(column);
                 let centre = centres.next_if(|centre| centre.0 == place).map_or(0.0, |c| c.1);
                 if value != centre {
-                    places.push(place);
-                    kept.push(value - centre);
+                    buffer.columns.push(place);
+                    buffer.values.push(value - centre);
                 }
             }
-            checked_visit(row, &places, &kept);
-        });
+            buffer.offsets.push(buffer.values.len());
+        }
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use rows::{RowGroup, lane_dot, lane_sum};
 pub(crate) use source::Source;
 pub(crate) use survey::Survey;
 
+use crate::vector::vectorised;
 use rows::Rows;
 use tiles::Tiles;
 
@@ -48,6 +49,8 @@ pub(crate) struct Matrix<'a> {
     rows: usize,
     stored_columns: usize,
     constant: Option<f64>,
+    /// Of the entries of the matrix that this one was thinned from.
+    share: f64,
 }
 
 impl<'a> Matrix<'a> {
@@ -67,7 +70,7 @@ impl<'a> Matrix<'a> {
         } else {
             Layout::Tiles(Tiles::new(source, nonzeros, columns))
         };
-        Self { layout, rows, stored_columns, constant }
+        Self { layout, rows, stored_columns, constant, share: 1.0 }
     }
 
     pub fn rows(&self) -> usize {
@@ -77,6 +80,25 @@ impl<'a> Matrix<'a> {
     /// With the constant column.
     pub fn columns(&self) -> usize {
         self.stored_columns + usize::from(self.constant.is_some())
+    }
+
+    /// The share of the data's entries that a pass reads.
+    pub fn share(&self) -> f64 {
+        self.share
+    }
+
+    /// The layout by rows needs no thinning: its product skips rows of zero weight.
+    pub fn can_be_thinned(&self) -> bool {
+        matches!(self.layout, Layout::Tiles(_))
+    }
+
+    /// A copy, good to six digits, in which the rows of zero weight are empty. `None` if it would
+    /// have more than `most_share` of the entries.
+    pub fn thinned(&self, weights: &[f64], most_share: f64) -> Option<Matrix<'static>> {
+        let Layout::Tiles(tiles) = &self.layout else { return None };
+        let (thinned, share) = tiles.thinned(weights, most_share)?;
+        let Self { rows, stored_columns, constant, .. } = *self;
+        Some(Matrix { layout: Layout::Tiles(thinned), rows, stored_columns, constant, share })
     }
 
     /// out = X·v.
@@ -224,11 +246,4 @@ fn fill_rows(out: &mut [f64], row: &[f64]) {
 /// Cuts `out` into consecutive slices of the given lengths.
 fn split_lengths(mut out: &mut [f64], lengths: impl Iterator<Item = usize>) -> Vec<&mut [f64]> {
     lengths.filter_map(|length| out.split_off_mut(..length)).collect()
-}
-
-/// Runs `kernel` compiled for the widest vector instructions that this processor has. Rust never
-/// fuses or reorders floating-point operations, so every path gives the same bits.
-#[inline(always)]
-pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(kernel)
 }

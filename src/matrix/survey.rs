@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::source::split_rows;
-use super::{rows::lane_dot, vectorised};
-use crate::data::Features;
+use super::{lane_dot, vectorised};
+use crate::data::{Chunk, Features};
 
 const ENTRIES_PER_TASK: usize = 1 << 16;
 
@@ -24,7 +24,7 @@ pub(crate) struct Survey {
     pub rows: usize,
     pub columns: usize,
     pub nonzeros: usize,
-    /// The sum over rows of their squared count of nonzeros.
+    /// About the sum over rows of their squared count of nonzeros.
     pub pairs: f64,
     pub largest_squared_norm: f64,
     /// A column of the value of largest size in the row of largest norm.
@@ -35,7 +35,8 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    pub fn of(features: &Features<'_>) -> Self {
+    /// Looks for full columns only if they may be `centred`.
+    pub fn of(features: &Features<'_>, centred: bool) -> Self {
         // A mark for each column would outweigh a small file with hashed indices.
         let entries = features.entries_before(features.rows());
         let marked = if features.columns() <= 4 * entries { features.columns() } else { 0 };
@@ -44,10 +45,10 @@ impl Survey {
             .into_par_iter()
             .map(|rows| {
                 let mut part = Self::default();
-                features.for_each_row(rows, |_, columns, values| {
+                features.for_each_chunk(rows, |chunk| {
                     vectorised(
                         #[inline(always)]
-                        || part.add_row(columns, values, &marks),
+                        || part.add(chunk, &marks, centred),
                     );
                 });
                 part
@@ -60,13 +61,13 @@ impl Survey {
     }
 
     #[inline(always)]
-    fn add_row(&mut self, columns: &[u32], values: &[f64], marks: &[AtomicBool]) {
-        let entries = || columns.iter().copied().zip(values.iter().copied());
-        let nonzeros = values.iter().filter(|&&value| value != 0.0).count();
+    fn add(&mut self, chunk: Chunk<'_>, marks: &[AtomicBool], centred: bool) {
+        let nonzeros = chunk.nonzeros();
+        let entries = chunk.columns.iter().zip(chunk.values);
         if marks.is_empty() {
-            self.used_columns.extend(entries().filter(|entry| entry.1 != 0.0).map(|entry| entry.0));
+            self.used_columns.extend(entries.filter(|entry| *entry.1 != 0.0).map(|entry| entry.0));
         } else {
-            for (column, value) in entries() {
+            for (&column, &value) in entries {
                 // Reading first keeps the cache line shared between threads.
                 let mark = &marks[column as usize];
                 if !mark.load(Relaxed) && value != 0.0 {
@@ -74,21 +75,35 @@ impl Survey {
                 }
             }
         }
+        let mut pairs = 0.0;
+        for (_, columns, values) in chunk.rows() {
+            self.add_row(columns, values, centred);
+            pairs += f64::from(values.len() as u32).powi(2);
+        }
+        self.pairs += pairs * (nonzeros as f64 / chunk.values.len().max(1) as f64).powi(2);
+        self.nonzeros += nonzeros;
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, columns: &[u32], values: &[f64], centred: bool) {
+        let entries = || columns.iter().copied().zip(values.iter().copied());
         let squared_norm = lane_dot(values, values);
         if squared_norm > self.largest_squared_norm {
             let largest = entries().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
             self.largest_column = largest.map_or(0, |entry| entry.0);
             self.largest_squared_norm = squared_norm;
         }
-        let row = entries().map(|(column, value)| FullColumn { column, least: value, most: value });
-        self.keep_full(row);
+        if self.rows == 0 && centred || !self.full_columns.is_empty() {
+            self.keep_full(entries().map(|(column, value)| FullColumn {
+                column,
+                least: value,
+                most: value,
+            }));
+        }
         self.rows += 1;
-        self.nonzeros += nonzeros;
-        self.pairs += (nonzeros as f64).powi(2);
     }
 
     /// Keeps the full columns that further rows have too, if their values stay close together.
-    #[inline(always)]
     fn keep_full(&mut self, further: impl Iterator<Item = FullColumn>) {
         if self.rows == 0 {
             return self.full_columns.extend(further);

@@ -33,9 +33,9 @@ fn assert_close(found: &[f64], expected: &Array2<f64>, tolerance: f64) {
 }
 
 fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
-    let survey = Survey::decode(&Survey::of(&source.features()).encode());
+    let survey = Survey::decode(&Survey::of(&source.features(), false).encode());
     assert_eq!(survey.nonzeros, x.iter().filter(|&&value| value != 0.0).count());
-    let columns = Columns::new(&survey, false);
+    let columns = Columns::new(&survey);
     let matrix = Matrix::new(source, survey.nonzeros, &columns, constant);
     let stored: Vec<usize> = columns.stored().iter().map(|&column| column as usize).collect();
     let last = Array2::from_elem((x.nrows(), constant.iter().count()), constant.unwrap_or(0.0));
@@ -117,7 +117,7 @@ fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
     let indices: Vec<usize> = (0..rows).map(|row| row * 7 % columns).collect();
     let values: Vec<f64> = (0..rows).map(|row| 0.1 + row as f64).collect();
     let features = Features::csr(columns, &offsets, &indices, &values).unwrap();
-    let stored = Columns::new(&Survey::of(&features), false);
+    let stored = Columns::new(&Survey::of(&features, false));
     let matrix = Matrix::new(Source::Borrowed(features), rows, &stored, None);
     let v: Vec<f64> = (0..columns).map(|column| column as f64).collect();
     let mut out = vec![0.0; rows];

@@ -62,12 +62,13 @@ pub trait Objective {
     }
 
     /// As [`precondition`](Self::precondition), for the block of the Hessian on the `free`
-    /// coordinates. `residual` and `out` are zero on the others. Steps under bounds or an ℓ₁ term
-    /// use it.
+    /// coordinates plus `shift` times its [diagonal](Self::hessian_diagonal). `residual` and `out`
+    /// are zero on the others. Steps under bounds or an ℓ₁ term use it.
     fn precondition_free(
         &mut self,
         x: &Point,
         free: &[bool],
+        shift: f64,
         residual: &[f64],
         out: &mut [f64],
     ) -> Evaluation {

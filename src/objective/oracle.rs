@@ -219,16 +219,17 @@ impl<'a> Oracle<'a> {
         finite(culprit, out)
     }
 
-    /// Solves with M, or with its block on the `free` coordinates. Returns whether there is one.
+    /// Solves with M, or with its shifted block on the `free` coordinates.
+    /// Returns whether there is one.
     pub fn precondition(
         &mut self,
         x: &Point,
-        free: Option<&[bool]>,
+        free: Option<(&[bool], f64)>,
         residual: &[f64],
         out: &mut [f64],
     ) -> Interruptible<bool> {
         let answer = match free {
-            Some(free) => self.objective.precondition_free(x, free, residual, out),
+            Some((free, shift)) => self.objective.precondition_free(x, free, shift, residual, out),
             None => self.objective.precondition(x, residual, out),
         };
         Ok(optional(Culprit::Preconditioner, answer)?.is_some())

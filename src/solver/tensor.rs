@@ -185,10 +185,13 @@ impl Objective for TensorModel<'_, '_> {
         &mut self,
         _: &Point,
         free: &[bool],
+        shift: f64,
         residual: &[f64],
         out: &mut [f64],
     ) -> Evaluation {
-        self.relay(|model| model.oracle.precondition(&model.at.x, Some(free), residual, out))
+        self.relay(|model| {
+            model.oracle.precondition(&model.at.x, Some((free, shift)), residual, out)
+        })
     }
 
     fn hessian_diagonal(&mut self, _: &Point, out: &mut [f64]) -> Evaluation {

@@ -116,7 +116,8 @@ impl Operator for FaceHessian<'_, '_, '_> {
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Interruptible<bool> {
         let model = &mut *self.model;
-        if !model.oracle.precondition(&model.at.x, Some(self.free), residual, out)? {
+        let block = (self.free, model.pull() + self.damping);
+        if !model.oracle.precondition(&model.at.x, Some(block), residual, out)? {
             vector::update(out, [residual, &model.buffers.scales], |_, [r, scale]| r / scale);
         }
         Ok(true)

@@ -5,13 +5,18 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{DataError, FeatureIndex, FeatureValue, Floats, RowSource, Visit, rows_per_task};
-use crate::data::{Dataset, IndexBase};
+use super::{
+    Buffer, Chunk, DataError, FeatureIndex, FeatureValue, Floats, RowSource, rows_per_task,
+};
+use crate::data::Dataset;
+use crate::vector::vectorised;
 
 pub(super) struct Compressed<'a, O: Clone, I: Clone, V: Clone> {
     offsets: Cow<'a, [O]>,
     indices: Cow<'a, [I]>,
     values: Cow<'a, [V]>,
+    /// Whether the indices increase within every row.
+    sorted: bool,
 }
 
 impl<'a, O: FeatureIndex, I: FeatureIndex, V: FeatureValue> Compressed<'a, O, I, V> {
@@ -29,32 +34,52 @@ impl<'a, O: FeatureIndex, I: FeatureIndex, V: FeatureValue> Compressed<'a, O, I,
         if offsets.first().is_none_or(|first| first.wrapped() != 0) {
             return Err(DataError::BadOffset { row: 0, entries });
         }
-        let matrix = Self { offsets, indices, values };
-        let rows = matrix.rows();
-        let fault = (0..rows)
-            .into_par_iter()
-            .with_min_len(rows_per_task(rows, entries))
-            .find_map_first(|row| matrix.check_row(row, columns).err());
-        fault.map_or(Ok(matrix), Err)
+        let matrix = Self { offsets, indices, values, sorted: false };
+        let (rows, task) = (matrix.rows(), rows_per_task(matrix.rows(), entries));
+        let check = |at: usize| matrix.check(at * task..rows.min((at + 1) * task), columns);
+        let parts: Vec<_> = (0..rows.div_ceil(task)).into_par_iter().map(check).collect();
+        let sorted = parts.into_iter().try_fold(true, |all, part| part.map(|own| all && own))?;
+        Ok(Self { sorted, ..matrix })
     }
 
     pub fn rows(&self) -> usize {
         self.offsets.len() - 1
     }
 
-    fn check_row(&self, row: usize, columns: usize) -> Result<(), DataError> {
+    /// Says whether the indices increase within each of `rows`.
+    fn check(&self, rows: Range<usize>, columns: usize) -> Result<bool, DataError> {
         let entries = self.indices.len();
-        let (start, end) = (self.offsets[row].wrapped(), self.offsets[row + 1].wrapped());
-        if start > end || end > entries as u64 {
-            return Err(DataError::BadOffset { row, entries });
+        let offsets = &self.offsets[rows.start..=rows.end];
+        let is_bad =
+            |ends: &[O]| !(ends[0].wrapped()..=entries as u64).contains(&ends[1].wrapped());
+        if let Some(at) = offsets.windows(2).position(is_bad) {
+            return Err(DataError::BadOffset { row: rows.start + at, entries });
         }
-        let (indices, values) = self.row(row);
-        // Without early exits these two scans vectorise; the search runs only on a fault.
-        let inside = indices.iter().fold(true, |all, i| all & (i.wrapped() < columns as u64));
-        let finite = values.iter().fold(true, |all, &value| all & value.into().is_finite());
-        if inside && finite {
-            return Ok(());
+        let (indices, values) = self.entries(rows.clone());
+        // Without early exits these scans vectorise; the search runs only on a fault.
+        let (inside, finite, falls) = vectorised(
+            #[inline(always)]
+            || {
+                let pairs = indices.iter().zip(indices.get(1..).unwrap_or_default());
+                (
+                    indices.iter().fold(true, |all, i| all & (i.wrapped() < columns as u64)),
+                    values.iter().fold(true, |all, &value| all & value.into().is_finite()),
+                    pairs.filter(|(a, b)| a.wrapped() >= b.wrapped()).count(),
+                )
+            },
+        );
+        if !(inside && finite) {
+            rows.clone().try_for_each(|row| self.find_fault(row, columns))?;
         }
+        let first = self.entries_before(rows.start);
+        let starts = offsets.windows(2).filter(|ends| ends[0].wrapped() < ends[1].wrapped());
+        let starts = starts.skip(1).map(|ends| ends[0].wrapped() as usize - first);
+        let between_rows = starts.filter(|&at| indices[at - 1].wrapped() >= indices[at].wrapped());
+        Ok(falls == between_rows.count())
+    }
+
+    fn find_fault(&self, row: usize, columns: usize) -> Result<(), DataError> {
+        let (indices, values) = self.entries(row..row + 1);
         indices.iter().zip(values).try_for_each(|(index, &value)| {
             let (column, value) = (index.wrapped(), value.into());
             if column >= columns as u64 {
@@ -67,44 +92,50 @@ impl<'a, O: FeatureIndex, I: FeatureIndex, V: FeatureValue> Compressed<'a, O, I,
         })
     }
 
-    fn row(&self, row: usize) -> (&[I], &[V]) {
-        let range = self.entries_before(row)..self.entries_before(row + 1);
+    fn entries(&self, rows: Range<usize>) -> (&[I], &[V]) {
+        let range = self.entries_before(rows.start)..self.entries_before(rows.end);
         (&self.indices[range.clone()], &self.values[range])
+    }
+
+    /// Sorts each row into `buffer`, and adds up repeated entries.
+    fn sort_into(&self, rows: Range<usize>, buffer: &mut Buffer) {
+        let mut entries: Vec<(u32, f64)> = Vec::new();
+        buffer.offsets.push(0);
+        for (indices, values) in rows.map(|row| self.entries(row..row + 1)) {
+            entries.clear();
+            entries
+                .extend(indices.iter().zip(values).map(|(i, &v)| (i.wrapped() as u32, v.into())));
+            entries.sort_by_key(|entry| entry.0);
+            for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
+                buffer.columns.push(repeats[0].0);
+                buffer.values.push(repeats.iter().map(|entry| entry.1).sum());
+            }
+            buffer.offsets.push(buffer.values.len());
+        }
     }
 }
 
 impl<O: FeatureIndex, I: FeatureIndex, V: FeatureValue> RowSource for Compressed<'_, O, I, V> {
-    fn visit(&self, rows: Range<usize>, visit: Visit<'_>) {
-        let (mut columns, mut widened) = (Vec::new(), Vec::new());
-        for row in rows {
-            let (indices, values) = self.row(row);
-            columns.clear();
-            columns.extend(indices.iter().map(|index| index.wrapped() as u32));
-            let increasing = columns.windows(2).fold(true, |all, pair| all & (pair[0] < pair[1]));
-            if let (true, Floats::Double(values)) = (increasing, V::floats(values)) {
-                visit(row, &columns, values);
-                continue;
-            }
-            widened.clear();
-            widened.extend(values.iter().map(|&value| value.into()));
-            if !increasing {
-                sort_and_merge(&mut columns, &mut widened);
-            }
-            visit(row, &columns, &widened);
+    fn chunk<'b>(&'b self, rows: Range<usize>, buffer: &'b mut Buffer) -> Chunk<'b> {
+        let (first_row, first) = (rows.start, self.entries_before(rows.start));
+        buffer.clear();
+        if !self.sorted {
+            self.sort_into(rows, buffer);
+            return buffer.chunk(first_row);
         }
+        let offsets = self.offsets[rows.start..=rows.end].iter();
+        buffer.offsets.extend(offsets.map(|offset| offset.wrapped() as usize - first));
+        let (indices, values) = self.entries(rows);
+        buffer.columns.extend(indices.iter().map(|index| index.wrapped() as u32));
+        if let Floats::Double(values) = V::floats(values) {
+            return Chunk { values, ..buffer.chunk(first_row) };
+        }
+        buffer.values.extend(values.iter().map(|&value| value.into()));
+        buffer.chunk(first_row)
     }
 
     fn entries_before(&self, row: usize) -> usize {
         self.offsets[row].wrapped() as usize
-    }
-}
-
-fn sort_and_merge(columns: &mut Vec<u32>, values: &mut Vec<f64>) {
-    let mut entries: Vec<(u32, f64)> = columns.drain(..).zip(values.drain(..)).collect();
-    entries.sort_by_key(|entry| entry.0);
-    for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
-        columns.push(repeats[0].0);
-        values.push(repeats.iter().map(|entry| entry.1).sum());
     }
 }
 
@@ -137,20 +168,16 @@ impl<'a> DatasetRows<'a> {
 }
 
 impl RowSource for DatasetRows<'_> {
-    fn visit(&self, rows: Range<usize>, visit: Visit<'_>) {
-        let base = u32::from(self.dataset.base == IndexBase::One);
-        let mut columns = Vec::new();
-        let mut at = self.block_of(rows.start);
-        for row in rows {
-            while self.starts[at + 1].0 <= row {
-                at += 1;
-            }
-            let (block, local) = (&self.dataset.blocks[at], row - self.starts[at].0);
-            let range = block.offsets[local]..block.offsets[local + 1];
-            columns.clear();
-            columns.extend(block.indices[range.clone()].iter().map(|index| index - base));
-            visit(row, &columns, &block.values[range]);
-        }
+    fn chunk<'b>(&'b self, rows: Range<usize>, buffer: &'b mut Buffer) -> Chunk<'b> {
+        let at = self.block_of(rows.start);
+        let (block, above) = (&self.dataset.blocks[at], self.starts[at].0);
+        let offsets = &block.offsets[rows.start - above..=block.rows().min(rows.end - above)];
+        let (range, base) =
+            (offsets[0]..offsets[offsets.len() - 1], self.dataset.base.first_index());
+        buffer.clear();
+        buffer.offsets.extend(offsets.iter().map(|offset| offset - range.start));
+        buffer.columns.extend(block.indices[range.clone()].iter().map(|index| index - base));
+        Chunk { values: &block.values[range], ..buffer.chunk(rows.start) }
     }
 
     fn entries_before(&self, row: usize) -> usize {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
-use super::{DataError, FeatureValue, RowSource, Visit, rows_per_task};
+use super::{Buffer, Chunk, DataError, FeatureValue, RowSource, rows_per_task};
 
 pub(super) struct Dense<'a, V>(ArrayView2<'a, V>);
 
@@ -28,15 +28,18 @@ impl<'a, V: FeatureValue> Dense<'a, V> {
 }
 
 impl<V: FeatureValue> RowSource for Dense<'_, V> {
-    fn visit(&self, rows: Range<usize>, visit: Visit<'_>) {
-        let columns: Vec<u32> = (0..self.0.ncols() as u32).collect();
-        let mut values = vec![0.0; columns.len()];
-        for row in rows {
-            for (wide, &value) in values.iter_mut().zip(self.0.row(row)) {
-                *wide = value.into();
+    fn chunk<'b>(&'b self, rows: Range<usize>, buffer: &'b mut Buffer) -> Chunk<'b> {
+        let width = self.0.ncols();
+        buffer.clear();
+        buffer.offsets.extend((0..=rows.len()).map(|row| row * width));
+        for row in rows.clone().map(|row| self.0.row(row)) {
+            buffer.columns.extend(0..width as u32);
+            match row.as_slice() {
+                Some(values) => buffer.values.extend(values.iter().map(|&value| value.into())),
+                None => buffer.values.extend(row.iter().map(|&value| value.into())),
             }
-            visit(row, &columns, &values);
         }
+        buffer.chunk(rows.start)
     }
 
     fn entries_before(&self, row: usize) -> usize {

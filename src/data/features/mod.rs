@@ -1,5 +1,6 @@
 //! A checked view of the caller's rows, whatever their storage.
 
+mod chunk;
 mod compressed;
 mod dense;
 
@@ -11,6 +12,7 @@ use ndarray::ArrayView2;
 use sprs::{CsMatViewI, SpIndex};
 
 use super::Dataset;
+pub(crate) use chunk::{Buffer, Chunk};
 use compressed::{Compressed, DatasetRows};
 use dense::Dense;
 
@@ -75,6 +77,7 @@ macro_rules! feature_indices {
     ($($integer:ty),*) => {$(
         impl FeatureIndex for $integer {}
         impl sealed::Index for $integer {
+            #[inline(always)]
             fn wrapped(self) -> u64 {
                 self as u64
             }
@@ -86,11 +89,12 @@ macro_rules! feature_indices {
 }
 feature_indices!(i32, i64, u32, u64, usize);
 
-/// Takes a row's number, its increasing columns and their values, which may include zeros.
-type Visit<'v> = &'v mut dyn FnMut(usize, &[u32], &[f64]);
+/// Few enough that a chunk stays in cache for all that is done with it.
+const ENTRIES_PER_CHUNK: usize = 4096;
 
 trait RowSource: Send + Sync {
-    fn visit(&self, rows: Range<usize>, visit: Visit<'_>);
+    /// The first of `rows`, and as many more as is convenient.
+    fn chunk<'b>(&'b self, rows: Range<usize>, buffer: &'b mut Buffer) -> Chunk<'b>;
 
     /// The stored entries in the rows above `row`.
     fn entries_before(&self, row: usize) -> usize;
@@ -163,13 +167,27 @@ impl<'a> Features<'a> {
         self.columns
     }
 
+    /// Gives `visit` the rows in consecutive chunks.
+    pub(crate) fn for_each_chunk(&self, mut rows: Range<usize>, mut visit: impl FnMut(Chunk<'_>)) {
+        let entries = self.entries_before(rows.end) - self.entries_before(rows.start);
+        let most = rows.len().div_ceil(1 + (entries + rows.len()) / ENTRIES_PER_CHUNK);
+        let mut buffer = Buffer::default();
+        while !rows.is_empty() {
+            let chunk = self.source.chunk(rows.start..rows.end.min(rows.start + most), &mut buffer);
+            rows.start += chunk.offsets.len() - 1;
+            visit(chunk);
+        }
+    }
+
     /// Gives `visit` each row's number, increasing columns and values. Values may be zero.
     pub(crate) fn for_each_row(
         &self,
         rows: Range<usize>,
         mut visit: impl FnMut(usize, &[u32], &[f64]),
     ) {
-        self.source.visit(rows, &mut visit);
+        self.for_each_chunk(rows, |chunk| {
+            chunk.rows().for_each(|(row, columns, values)| visit(row, columns, values));
+        });
     }
 
     /// The stored entries in the rows above `row`.

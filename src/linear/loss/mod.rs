@@ -6,6 +6,7 @@ mod softmax;
 
 use std::borrow::Cow;
 
+use scalar::ScalarLoss;
 pub(super) use scalar::logistic_skew;
 pub(super) use softmax::inverse_cost;
 
@@ -31,43 +32,88 @@ pub(super) struct RowState {
     pub curvatures: Vec<f64>,
 }
 
+/// Runs `$body` with `$loss` bound to the loss of one score, inlined; or else `$multinomial`.
+macro_rules! with_scalar_loss {
+    ($kind:expr, |$loss:ident| $body:expr, $multinomial:expr) => {
+        match $kind {
+            Loss::Logistic => {
+                let $loss = scalar::Logistic;
+                $body
+            }
+            Loss::SquaredHinge => {
+                let $loss = scalar::SquaredHinge;
+                $body
+            }
+            Loss::SquaredRegression { dead_zone } => {
+                let $loss = scalar::SquaredError { dead_zone };
+                $body
+            }
+            Loss::Multinomial => $multinomial,
+        }
+    };
+}
+
+impl RowState {
+    fn resize(&mut self, length: usize) {
+        for vector in [&mut self.scores, &mut self.slopes, &mut self.curvatures] {
+            vector::sized(vector, length);
+        }
+    }
+}
+
 impl RowLosses {
     /// Sets the slopes and curvatures from the scores, and gives the summed loss.
     pub fn evaluate(&self, state: &mut RowState) -> f64 {
-        vector::sized(&mut state.slopes, state.scores.len());
-        vector::sized(&mut state.curvatures, state.scores.len());
-        match self.loss {
-            Loss::Logistic => self.evaluate_each(state, scalar::logistic),
-            Loss::SquaredHinge => self.evaluate_each(state, scalar::squared_hinge),
-            Loss::SquaredRegression { dead_zone } => {
-                self.evaluate_each(state, move |z, y| scalar::squared_error(z, y, dead_zone))
-            }
-            Loss::Multinomial => softmax::evaluate(self, state),
-        }
+        state.resize(state.scores.len());
+        with_scalar_loss!(
+            self.loss,
+            |loss| vector::sweep(
+                [&mut state.slopes, &mut state.curvatures],
+                [&state.scores, &self.targets, &self.costs],
+                #[inline(always)]
+                move |_, derivatives, [score, target, cost]| {
+                    let [value, slope, curvature] = loss.at(score, target);
+                    *derivatives = [cost * slope, cost * curvature];
+                    [cost * value]
+                },
+            )[0],
+            softmax::evaluate(self, state)
+        )
     }
 
-    fn evaluate_each(
+    /// Evaluates the rows at the scores `start` + Σ mix·direction. Gives the summed loss, its
+    /// gradient along the directions, and then the lower triangle of its Hessian by rows.
+    pub fn evaluate_along(
         &self,
         state: &mut RowState,
-        loss: impl Fn(f64, f64) -> [f64; 3] + Sync,
-    ) -> f64 {
-        vector::sweep(
-            [&mut state.slopes, &mut state.curvatures],
-            [&state.scores, &self.targets, &self.costs],
-            #[inline(always)]
-            |_, derivatives, [score, target, cost]| {
-                let [value, slope, curvature] = loss(score, target);
-                *derivatives = [cost * slope, cost * curvature];
-                [cost * value]
-            },
-        )[0]
+        start: &[f64],
+        mix: [f64; 3],
+        directions: [&[f64]; 3],
+    ) -> [f64; 10] {
+        state.resize(start.len());
+        let [a, b, c] = directions;
+        with_scalar_loss!(
+            self.loss,
+            |loss| vector::sweep(
+                [&mut state.scores, &mut state.slopes, &mut state.curvatures],
+                [start, a, b, c, &self.targets, &self.costs],
+                #[inline(always)]
+                move |_, row, [start, a, b, c, target, cost]| {
+                    let score = start + mixed(mix, [a, b, c]);
+                    let [value, slope, curvature] = loss.at(score, target);
+                    *row = [score, cost * slope, cost * curvature];
+                    quadratic_terms(cost * value, row[1], row[2], [a, b, c])
+                },
+            ),
+            softmax::evaluate_along(self, state, start, mix, directions)
+        )
     }
 
     /// Multiplies each row of `changes` of the scores by the row's curvature.
-    pub fn apply_curvature(&self, state: &RowState, changes: &mut [f64]) {
+    pub fn apply_curvature(&self, curvatures: &[f64], changes: &mut [f64]) {
         match self.loss {
-            Loss::Multinomial => softmax::apply_curvature(self.width, &state.curvatures, changes),
-            _ => vector::update(changes, [&state.curvatures], |change, [d]| change * d),
+            Loss::Multinomial => softmax::apply_curvature(self.width, curvatures, changes),
+            _ => vector::update(changes, [curvatures], |change, [d]| change * d),
         }
     }
 
@@ -81,22 +127,6 @@ impl RowLosses {
         Cow::Owned(diagonal)
     }
 
-    /// The summed loss's gradient along three changes of the scores, and then the lower triangle
-    /// of its Hessian by rows.
-    pub fn derivatives_along(&self, state: &RowState, directions: [&[f64]; 3]) -> [f64; 9] {
-        let [a, b, c] = directions;
-        let mut sums = vector::sweep(
-            [],
-            [&state.slopes, &state.curvatures, a, b, c],
-            |_, [], [slope, curvature, a, b, c]| quadratic_terms(slope, curvature, [a, b, c]),
-        );
-        if self.loss == Loss::Multinomial {
-            let coupling = softmax::coupling(self.width, &state.curvatures, directions);
-            sums[3..].iter_mut().zip(coupling).for_each(|(sum, coupling)| *sum -= coupling);
-        }
-        sums
-    }
-
     /// About the summed loss where all scores are zero.
     pub fn size(&self) -> f64 {
         match self.loss {
@@ -108,9 +138,19 @@ impl RowLosses {
     }
 }
 
-/// One coordinate's share of a gradient and Hessian along three directions.
+/// One coordinate's share of a value, and of a gradient and Hessian along three directions.
 #[inline(always)]
-pub(super) fn quadratic_terms(slope: f64, curvature: f64, [a, b, c]: [f64; 3]) -> [f64; 9] {
+pub(super) fn quadratic_terms(
+    value: f64,
+    slope: f64,
+    curvature: f64,
+    [a, b, c]: [f64; 3],
+) -> [f64; 10] {
     let [da, db, dc] = [curvature * a, curvature * b, curvature * c];
-    [slope * a, slope * b, slope * c, da * a, db * a, db * b, dc * a, dc * b, dc * c]
+    [value, slope * a, slope * b, slope * c, da * a, db * a, db * b, dc * a, dc * b, dc * c]
+}
+
+#[inline(always)]
+pub(super) fn mixed(mix: [f64; 3], [a, b, c]: [f64; 3]) -> f64 {
+    mix[0] * a + mix[1] * b + mix[2] * c
 }

@@ -6,8 +6,9 @@
 use rayon::prelude::*;
 
 use super::elementary::exp_of_negative;
-use super::{RowLosses, RowState};
-use crate::matrix::{lane_dot, lane_sum, sum_of_parts, vectorised};
+use super::{RowLosses, RowState, mixed, quadratic_terms};
+use crate::matrix::{lane_dot, lane_sum, sum_of_parts};
+use crate::vector::{self, vectorised};
 
 /// Rows in one task.
 const CHUNK: usize = 512;
@@ -36,6 +37,29 @@ pub(super) fn evaluate(losses: &RowLosses, state: &mut RowState) -> f64 {
         })
         .collect();
     lane_sum(&sums)
+}
+
+/// See [`RowLosses::evaluate_along`].
+pub(super) fn evaluate_along(
+    losses: &RowLosses,
+    state: &mut RowState,
+    start: &[f64],
+    mix: [f64; 3],
+    directions: [&[f64]; 3],
+) -> [f64; 10] {
+    let [a, b, c] = directions;
+    vector::update(&mut state.scores, [start, a, b, c], move |_, [z, a, b, c]| {
+        z + mixed(mix, [a, b, c])
+    });
+    let value = evaluate(losses, state);
+    let inputs = [&state.slopes[..], &state.curvatures, a, b, c];
+    let mut sums = vector::sweep([], inputs, |_, [], [slope, q, a, b, c]| {
+        quadratic_terms(0.0, slope, q, [a, b, c])
+    });
+    let coupling = coupling(losses.width, &state.curvatures, directions);
+    sums[4..].iter_mut().zip(coupling).for_each(|(sum, coupling)| *sum -= coupling);
+    sums[0] = value;
+    sums
 }
 
 /// From a row's shifted scores in `slopes` and their exponentials in `odds`, makes its slopes and
@@ -69,7 +93,7 @@ pub(super) fn curvature_diagonal(width: usize, curvatures: &[f64], out: &mut [f6
 }
 
 /// Σ (qᵀa)(qᵀb)/Σq over the rows for each pair of `directions`, as a lower triangle by rows.
-pub(super) fn coupling(width: usize, curvatures: &[f64], directions: [&[f64]; 3]) -> [f64; 6] {
+fn coupling(width: usize, curvatures: &[f64], directions: [&[f64]; 3]) -> [f64; 6] {
     let chunks: Vec<&[f64]> = curvatures.chunks(CHUNK * width).collect();
     let mut sums = [0.0; 6];
     sum_of_parts(chunks.len(), &mut sums, |part, sums| {

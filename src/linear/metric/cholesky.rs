@@ -5,7 +5,8 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::{MatMut, Par};
 
 use crate::linear::group::Team;
-use crate::matrix::{add_scaled_into, lane_dot, vectorised};
+use crate::matrix::{add_scaled_into, lane_dot};
+use crate::vector::vectorised;
 
 /// The factor of a matrix that was scaled to a unit diagonal, which makes it blind to the scale of
 /// columns.

@@ -1,15 +1,19 @@
 //! The preconditioner for narrow data: Cholesky factors of a sampled Hessian.
 
+use super::Face;
 use super::cholesky::Cholesky;
-use super::gram::{self, Sample};
+use super::gram;
 use super::plan::Plan;
 use crate::linear::loss::RowState;
 use crate::linear::objective::Problem;
-use crate::vector;
+use crate::linear::sample::{Sample, weigh_rows};
+use crate::matrix::{add_scaled_into, lane_dot};
+use crate::vector::{self, vectorised};
 
 /// Factors of the blocks on some free variables.
 struct Factors {
     free: Option<Vec<bool>>,
+    shift: f64,
     /// Each matrix's variables and factor.
     blocks: Vec<(Vec<usize>, Cholesky)>,
 }
@@ -33,14 +37,10 @@ impl Dense {
     ) -> Self {
         let (design, width) = (problem.design, problem.width());
         let diagonal = &problem.losses.curvature_diagonal(rows)[..];
-        let mut importance = vec![0.0; design.matrix.rows()];
+        let mut importance = Vec::new();
         let mut build = |output: Option<usize>| {
-            vector::sweep([&mut importance], [], |row, [importance], []| {
-                let own = &diagonal[row * width..][..width];
-                let curvature = output.map_or_else(|| own.iter().sum(), |output| own[output]);
-                *importance = curvature * leverage.get(row).unwrap_or(&1.0);
-                []
-            });
+            let leverage = plan.sample_rows.map(|_| leverage);
+            weigh_rows(diagonal, width, output, leverage, &mut importance);
             let rate = plan.sample_rows.map_or(f64::INFINITY, |wanted| {
                 wanted / design.team.total([vector::sum([&importance], |[each]| each)])[0]
             });
@@ -55,10 +55,25 @@ impl Dense {
         Self { size: problem.variables() / grams.len(), grams, factors: None }
     }
 
-    pub fn solve(&mut self, problem: &Problem, free: Option<&[bool]>, v: &mut [f64]) {
+    /// out = the only matrix times `v`.
+    pub fn multiply(&self, v: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (j, column) in self.grams[0].chunks_exact(self.size).enumerate() {
+                    out[j] += lane_dot(&column[j..], &v[j..]);
+                    add_scaled_into(&mut out[j + 1..], v[j], &column[j + 1..]);
+                }
+            },
+        );
+    }
+
+    pub fn solve(&mut self, problem: &Problem, face: Option<Face>, v: &mut [f64]) {
+        let (free, shift) = (face.map(|face| face.free), face.map_or(0.0, |face| face.shift));
         let factors = match self.factors.take() {
-            Some(factors) if factors.free.as_deref() == free => factors,
-            _ => self.factor(problem, free),
+            Some(factors) if factors.free.as_deref() == free && factors.shift == shift => factors,
+            _ => self.factor(problem, free, shift),
         };
         for (variables, factor) in &self.factors.insert(factors).blocks {
             let mut part: Vec<f64> = variables.iter().map(|&variable| v[variable]).collect();
@@ -67,11 +82,11 @@ impl Dense {
         }
     }
 
-    fn factor(&self, problem: &Problem, free: Option<&[bool]>) -> Factors {
+    fn factor(&self, problem: &Problem, free: Option<&[bool]>, shift: f64) -> Factors {
         let (penalties, count) = (problem.penalties, self.grams.len());
         // Without a ridge the matrix is often singular, and noise must not be blown up.
         let ridged = penalties.l2 * penalties.least_factor > 0.0 && problem.width() == 1;
-        let jitter = if ridged { 1e-14 } else { 1e-10 };
+        let jitter = shift + if ridged { 1e-14 } else { 1e-10 };
         let block = |(matrix, gram): (usize, &Vec<f64>)| {
             let variable = |row: usize| row * count + matrix;
             let kept: Vec<usize> =
@@ -85,6 +100,6 @@ impl Dense {
             (kept.into_iter().map(variable).collect(), factor)
         };
         let blocks = self.grams.iter().enumerate().map(block).collect();
-        Factors { free: free.map(<[bool]>::to_vec), blocks }
+        Factors { free: free.map(<[bool]>::to_vec), shift, blocks }
     }
 }

@@ -8,30 +8,11 @@ use faer::{Accum, MatMut, MatRef, Par};
 use super::plan::Plan;
 use crate::linear::design::Design;
 use crate::linear::loss::inverse_cost;
+use crate::linear::sample::Sample;
 use crate::matrix::RowGroup;
 
 /// Rows in one dense update.
 const PANEL_ROWS: usize = 192;
-
-/// Draws rows with chances in proportion to their importance, and weighs them to match.
-pub(super) struct Sample<'s> {
-    pub importance: &'s [f64],
-    /// From importance to chance. Infinite for all rows.
-    pub rate: f64,
-    pub seed: u64,
-}
-
-impl Sample<'_> {
-    fn weight(&self, row: usize) -> f64 {
-        let chance = self.importance[row] * self.rate;
-        if chance >= 1.0 {
-            return 1.0;
-        }
-        // The draw depends on the row alone, not on the thread that meets it.
-        let mixed = (row as u64 ^ self.seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        if fastrand::Rng::with_seed(mixed).f64() < chance { 1.0 / chance } else { 0.0 }
-    }
-}
 
 /// Xᵀ·diag(curvature)·X.
 pub(super) fn single(

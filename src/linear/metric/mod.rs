@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::loss::RowState;
 use super::objective::Problem;
+use crate::matrix::{ROW_CHUNK, lane_sum};
 use crate::{PointId, vector};
 use dense::Dense;
 use plan::Plan;
@@ -28,6 +29,13 @@ const DIAGONAL_PRODUCTS: f64 = 12.0;
 /// M is stale once the summed curvature has changed by this factor.
 const DRIFT: f64 = 2.0;
 const ROWS_PER_TASK: usize = 2048;
+
+/// Some of the variables, and the multiple of the Hessian's diagonal that is added on them.
+#[derive(Clone, Copy)]
+pub(super) struct Face<'f> {
+    pub free: &'f [bool],
+    pub shift: f64,
+}
 
 pub(super) struct Metric {
     plan: Option<Plan>,
@@ -49,7 +57,7 @@ pub(super) struct Metric {
 impl Metric {
     pub fn new(problem: &Problem) -> Self {
         Self {
-            plan: Plan::new(problem.design, problem.width()),
+            plan: Plan::new(problem.design, problem.width(), problem.penalties.l1 > 0.0),
             dense: None,
             diagonal: (Vec::new(), None),
             leverage: Vec::new(),
@@ -68,8 +76,12 @@ impl Metric {
     }
 
     /// The factor by which ½gᵀM⁻¹g may be thought to fall short of what is left to gain.
-    pub fn caution(&self) -> f64 {
-        if self.dense.is_some() { 10.0 } else { 1e6 }
+    pub fn caution(&self, problem: &Problem) -> f64 {
+        match self.dense {
+            Some(_) => 10.0,
+            None if problem.penalties.l1 > 0.0 => 1e3,
+            None => 1e6,
+        }
     }
 
     pub fn ensure_built(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
@@ -85,12 +97,30 @@ impl Metric {
         }
         self.excess -= 1.0;
         let due = match self.dense_plan() {
-            Some(plan) => self.dense.is_none() || self.excess >= REBUILD * plan.passes,
+            Some(plan) => {
+                plan.exact || self.dense.is_none() || self.excess >= REBUILD * plan.passes
+            }
             None => self.excess >= DIAGONAL_PRODUCTS || self.has_drifted(problem, rows),
         };
         if due || self.builds == 0 {
             self.build(problem, rows, point);
         }
+    }
+
+    /// out = the loss's Hessian times `v`, if the plan is to hold it whole. Says whether it is.
+    pub fn multiply(
+        &mut self,
+        problem: &Problem,
+        rows: &RowState,
+        point: PointId,
+        v: &[f64],
+        out: &mut [f64],
+    ) -> bool {
+        if !self.dense_plan().is_some_and(|plan| plan.exact) {
+            return false;
+        }
+        self.refresh(problem, rows, point);
+        self.dense.as_ref().map(|dense| dense.multiply(v, out)).is_some()
     }
 
     /// Rebuilds an M that is too old to end a run on, and says whether it did.
@@ -117,8 +147,11 @@ impl Metric {
             if problem.width() > 1 && self.builds == 0 {
                 self.find_diagonal(problem, rows, point);
             }
-            if plan.sample_rows.is_some() && self.dense.is_none() {
-                self.find_leverage(problem, rows, point);
+            if plan.sample_rows.is_some() {
+                if self.dense.is_none() {
+                    self.find_diagonal(problem, rows, point);
+                }
+                self.leverage(problem);
             }
             self.dense = None;
             self.dense = Some(Dense::new(problem, rows, &plan, &self.leverage, self.builds));
@@ -137,20 +170,28 @@ impl Metric {
             let curvatures = problem.losses.curvature_diagonal(rows);
             problem.design.sum_squared_rows(&curvatures, problem.width(), out);
             problem.charge(0.5);
+            self.leverage.clear();
         }
     }
 
-    /// Each row's squared length with the columns at equal size. A sample that follows it has the
-    /// rows of rare columns, which an even one would miss.
-    fn find_leverage(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
-        let mut diagonal = vec![0.0; problem.variables()];
-        self.write_diagonal(problem, rows, point, &mut diagonal);
-        let columns = diagonal.chunks_exact(problem.width());
-        let inverse: Vec<f64> =
-            columns.map(|outputs| outputs.iter().sum::<f64>().recip()).collect();
-        let matrix = &problem.design.matrix;
-        matrix.multiply_squares(&inverse, vector::sized(&mut self.leverage, matrix.rows()));
-        problem.charge(0.5);
+    /// Each row's squared length with the columns at equal size, by the latest diagonal. A sample
+    /// that follows it has the rows of rare columns, which an even one would miss.
+    pub fn leverage(&mut self, problem: &Problem) -> &[f64] {
+        if self.leverage.is_empty() {
+            let (penalties, width) = (problem.penalties, problem.width());
+            let own = 1.0;
+            let inverse = |(column, loss): (usize, &[f64])| {
+                let ridge = penalties.l2 * penalties.factor(column * width);
+                positive(ridge + own * lane_sum(loss) / width as f64).recip()
+            };
+            let columns =
+                self.diagonal.0.par_chunks_exact(width).with_min_len(ROW_CHUNK).enumerate();
+            let (inverse, matrix): (Vec<f64>, _) =
+                (columns.map(inverse).collect(), &problem.design.matrix);
+            matrix.multiply_squares(&inverse, vector::sized(&mut self.leverage, matrix.rows()));
+            problem.charge(0.5);
+        }
+        &self.leverage
     }
 
     /// The Hessian's diagonal at `point`, with 1 where it is zero.
@@ -169,17 +210,17 @@ impl Metric {
         });
     }
 
-    /// out = M⁻¹·residual, on the `free` variables or all.
+    /// out = M⁻¹·residual, on a `face` or on all variables.
     pub fn solve(
         &mut self,
         problem: &Problem,
-        free: Option<&[bool]>,
+        face: Option<Face>,
         residual: &[f64],
         out: &mut [f64],
     ) {
         let width = problem.width();
-        if width == 1 || free.is_some() {
-            return self.solve_plainly(problem, free, residual, out);
+        if width == 1 || face.is_some() {
+            return self.solve_plainly(problem, face, residual, out);
         }
         // Adding the same to all of a row's scores changes no multinomial loss. M must not mix that
         // direction, where the Hessian is only the ridge, with the others.
@@ -201,13 +242,13 @@ impl Metric {
     fn solve_plainly(
         &mut self,
         problem: &Problem,
-        free: Option<&[bool]>,
+        face: Option<Face>,
         residual: &[f64],
         out: &mut [f64],
     ) {
         if let Some(dense) = &mut self.dense {
             out.copy_from_slice(residual);
-            return dense.solve(problem, free, out);
+            return dense.solve(problem, face, out);
         }
         let entry = damped(problem);
         problem.penalties.sweep(
@@ -221,10 +262,10 @@ impl Metric {
     }
 
     /// ½gᵀM⁻¹g.
-    pub fn decrement(&mut self, problem: &Problem, free: Option<&[bool]>, slope: &[f64]) -> f64 {
+    pub fn decrement(&mut self, problem: &Problem, face: Option<Face>, slope: &[f64]) -> f64 {
         if self.dense.is_some() {
             let mut step = vec![0.0; slope.len()];
-            self.solve(problem, free, slope, &mut step);
+            self.solve(problem, face, slope, &mut step);
             return 0.5 * vector::dot(slope, &step).abs();
         }
         let entry = damped(problem);
@@ -237,7 +278,7 @@ impl Metric {
 /// From a variable's penalty factor and the loss's diagonal to that of M.
 fn damped(problem: &Problem) -> impl Fn(f64, f64) -> f64 + Sync + use<> {
     let l2 = problem.penalties.l2;
-    let damping = if l2 > 0.0 { DAMPING } else { 1.0 };
+    let damping = if problem.penalties.l1 == 0.0 && l2 > 0.0 { DAMPING } else { 1.0 };
     move |factor, loss| positive(l2 * factor + damping * loss)
 }
 
@@ -254,7 +295,7 @@ fn summed_curvature(problem: &Problem, rows: &RowState) -> f64 {
 /// Takes from each row of `width` numbers its mean.
 pub(super) fn centre_rows(v: &mut [f64], width: usize) {
     v.par_chunks_exact_mut(width).with_min_len(ROWS_PER_TASK).for_each(|row| {
-        let mean = crate::matrix::lane_sum(row) / width as f64;
+        let mean = lane_sum(row) / width as f64;
         row.iter_mut().for_each(|entry| *entry -= mean);
     });
 }

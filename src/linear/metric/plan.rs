@@ -13,11 +13,15 @@ const MATRIX: f64 = 0.08;
 const MOST_JOINT: usize = 1200;
 /// The most entries in all of a problem's dense matrices.
 const MOST_ENTRIES: usize = 1 << 24;
+/// The most passes that an exact matrix may cost.
+const EXACT_PASSES: f64 = 40.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Plan {
     /// Whether one matrix couples all outputs. Otherwise each has its own.
     pub joint: bool,
+    /// Whether the matrix is the Hessian itself, at every point, and so serves for products.
+    pub exact: bool,
     /// Whether rows are long enough to be treated as dense.
     pub by_panels: bool,
     /// The expected rows in a sample, unless all are taken.
@@ -29,7 +33,14 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(design: &Design<'_>, width: usize) -> Option<Self> {
+    /// The steps of a `sparse` fit take many products, which an exact matrix makes cheap.
+    pub fn new(design: &Design<'_>, width: usize, sparse: bool) -> Option<Self> {
+        let exact = sparse.then(|| Self::costed(design, width, true)).flatten();
+        let cheap = exact.filter(|plan| plan.passes <= EXACT_PASSES && (plan.joint || width == 1));
+        cheap.or_else(|| Self::costed(design, width, false))
+    }
+
+    fn costed(design: &Design<'_>, width: usize, exact: bool) -> Option<Self> {
         let (survey, columns) = (&design.survey, design.matrix.columns());
         if columns == 0 || design.columns.len() > NARROW_COLUMNS {
             return None;
@@ -41,7 +52,7 @@ impl Plan {
         }
         let (rows, nonzeros, size) = (survey.rows as f64, survey.nonzeros as f64, size as f64);
         let wanted = (20.0 * columns as f64 * if joint { 4.0 } else { 1.0 }).max(rows / 20.0);
-        let sample_rows = (1.5 * wanted < rows).then_some(wanted);
+        let sample_rows = (!exact && 1.5 * wanted < rows).then_some(wanted);
         let taken = sample_rows.unwrap_or(rows);
 
         let by_pairs = 0.5 * (survey.pairs + 3.0 * nonzeros) * taken / rows;
@@ -57,6 +68,6 @@ impl Plan {
             _ => (2.0 * nonzeros + 4.0 * rows) * (VECTOR * width as f64 + 1.0),
         };
         let passes = matrices as f64 * (gram_work + factor_work + 3.0 * rows) / pass_work;
-        Some(Self { joint, by_panels: by_panels < by_pairs, sample_rows, gram_work, passes })
+        Some(Self { joint, exact, by_panels: by_panels < by_pairs, sample_rows, gram_work, passes })
     }
 }

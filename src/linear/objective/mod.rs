@@ -3,15 +3,17 @@
 mod problem;
 mod span;
 mod stopping;
+mod thinning;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(super) use problem::Problem;
 pub(super) use stopping::{Stopping, users_slope};
+pub(super) use thinning::Thinning;
 
 use super::Loss;
 use super::loss::logistic_skew;
-use super::metric::Metric;
+use super::metric::{Face, Metric};
 use crate::{Evaluation, Objective, ObjectiveError, Point, vector};
 use problem::Cache;
 use span::Span;
@@ -25,6 +27,8 @@ pub(super) struct FiniteSum<'p> {
     pub stopping: Option<Stopping>,
     pub offers_preconditioner: bool,
     pub interrupt: Option<&'p AtomicBool>,
+    /// Without it, products take all rows.
+    pub thinning: Option<Thinning>,
     cache: Cache,
     metric: Metric,
     span: Span,
@@ -41,6 +45,7 @@ impl<'p> FiniteSum<'p> {
             stopping: None,
             offers_preconditioner: true,
             interrupt: None,
+            thinning: None,
             cache: Cache::default(),
             span: Span::default(),
             scratch: Vec::new(),
@@ -66,7 +71,7 @@ impl<'p> FiniteSum<'p> {
     fn solve_metric(
         &mut self,
         x: &Point,
-        free: Option<&[bool]>,
+        face: Option<Face>,
         residual: &[f64],
         out: &mut [f64],
     ) -> Evaluation {
@@ -76,7 +81,7 @@ impl<'p> FiniteSum<'p> {
         }
         let rows = self.cache.anchor_at(&self.problem, x);
         self.metric.refresh(&self.problem, rows, x.id());
-        self.metric.solve(&self.problem, free, residual, out);
+        self.metric.solve(&self.problem, face, residual, out);
         Ok(())
     }
 }
@@ -96,15 +101,14 @@ impl Objective for FiniteSum<'_> {
 
     fn hessian_product(&mut self, x: &Point, v: &[f64], out: &mut [f64]) -> Evaluation {
         self.admit(x)?;
-        let Self { problem, scratch, .. } = self;
+        let Self { problem, scratch, metric, .. } = self;
         let rows = self.cache.anchor_at(problem, x);
-        if problem.width() == 1 {
-            problem.design.gram_product(&rows.curvatures, v, scratch, out);
-            problem.charge(1.0);
-        } else {
-            problem.multiply(v, scratch);
-            problem.losses.apply_curvature(rows, scratch);
-            problem.sum_rows(scratch, out);
+        let stand_in = self.offers_preconditioner && metric.multiply(problem, rows, x.id(), v, out);
+        if !stand_in {
+            let thinned =
+                self.thinning.as_mut().and_then(|own| own.at(problem, metric, rows, x.id()));
+            let whole = (&problem.design.matrix, &rows.curvatures[..]);
+            problem.curvature_product(thinned.unwrap_or(whole), v, scratch, out);
         }
         problem.penalties.add_product(v, out);
         self.metric.count_product();
@@ -119,10 +123,11 @@ impl Objective for FiniteSum<'_> {
         &mut self,
         x: &Point,
         free: &[bool],
+        shift: f64,
         residual: &[f64],
         out: &mut [f64],
     ) -> Evaluation {
-        self.solve_metric(x, Some(free), residual, out)
+        self.solve_metric(x, Some(Face { free, shift }), residual, out)
     }
 
     fn hessian_diagonal(&mut self, x: &Point, out: &mut [f64]) -> Evaluation {

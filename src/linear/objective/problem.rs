@@ -5,6 +5,7 @@ use std::cell::Cell;
 use crate::linear::design::Design;
 use crate::linear::loss::{RowLosses, RowState};
 use crate::linear::penalty::Penalties;
+use crate::matrix::Matrix;
 use crate::{Point, PointId, vector};
 
 /// What does not change during a solve, and the count of passes over it.
@@ -40,6 +41,25 @@ impl Problem<'_> {
     pub fn sum_rows(&self, u: &[f64], out: &mut [f64]) {
         self.design.sum_rows(u, self.width(), out);
         self.charge(0.5);
+    }
+
+    /// out = the loss's Hessian times `v`, on some or all rows and with their `curvatures`.
+    pub fn curvature_product(
+        &self,
+        (matrix, curvatures): (&Matrix, &[f64]),
+        v: &[f64],
+        scratch: &mut Vec<f64>,
+        out: &mut [f64],
+    ) {
+        if self.width() == 1 {
+            matrix.gram_product(curvatures, v, scratch, out);
+        } else {
+            matrix.multiply(v, self.width(), vector::sized(scratch, curvatures.len()));
+            self.losses.apply_curvature(curvatures, scratch);
+            matrix.multiply_transposed(scratch, self.width(), out);
+        }
+        self.design.team.sum(out);
+        self.charge(matrix.share());
     }
 
     /// Sets `rows` to those at `x`, and gives the summed loss of all processes.

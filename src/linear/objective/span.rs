@@ -3,7 +3,7 @@
 //! With the steps' changes of the scores at hand, that takes no pass over the data.
 
 use super::problem::{Cache, Evaluated, Problem};
-use crate::linear::loss::quadratic_terms;
+use crate::linear::loss::{mixed, quadratic_terms};
 use crate::{Point, vector};
 
 const MOST_EVALUATIONS: usize = 16;
@@ -84,11 +84,12 @@ impl Span {
 
     fn penalty_at(&self, problem: &Problem, x: &[f64]) -> Probe {
         let ([a, b, c], l2) = (self.directions().map(|d| &d.step[..]), problem.penalties.l2);
-        let derivatives =
+        let [value, derivatives @ ..] =
             problem.penalties.sweep([], [x, a, b, c], move |factor, [], [x, a, b, c]| {
-                quadratic_terms(l2 * factor * x, l2 * factor, [a, b, c])
+                let curvature = l2 * factor;
+                quadratic_terms(0.5 * curvature * x * x, curvature * x, curvature, [a, b, c])
             });
-        Probe { mix: [0.0; 3], value: problem.penalties.smooth_value(x), derivatives }
+        Probe { mix: [0.0; 3], value, derivatives }
     }
 
     fn probe(
@@ -99,12 +100,9 @@ impl Span {
         penalty: &Probe,
         mix: Mix,
     ) -> Probe {
-        let (start, rows) = (&anchor.rows.scores, &mut trial.rows);
-        let [a, b, c] = self.directions().map(|direction| &direction.scores[..]);
-        let scores = vector::sized(&mut rows.scores, start.len());
-        vector::update(scores, [start, a, b, c], move |_, [z, a, b, c]| z + mixed(mix, [a, b, c]));
-        let mut sums = [problem.losses.evaluate(rows); 10];
-        sums[1..].copy_from_slice(&problem.losses.derivatives_along(rows, [a, b, c]));
+        let directions = self.directions().map(|direction| &direction.scores[..]);
+        let sums =
+            problem.losses.evaluate_along(&mut trial.rows, &anchor.rows.scores, mix, directions);
         let [loss, mut derivatives @ ..] = problem.design.team.total(sums);
 
         let [g0, g1, g2, h00, h10, h11, h20, h21, h22] = penalty.derivatives;
@@ -133,11 +131,6 @@ impl Span {
             }
         }
     }
-}
-
-#[inline(always)]
-fn mixed(mix: Mix, [a, b, c]: [f64; 3]) -> f64 {
-    mix[0] * a + mix[1] * b + mix[2] * c
 }
 
 /// The Newton step and the gain that it predicts. A direction that adds nothing to those before it

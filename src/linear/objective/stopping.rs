@@ -9,7 +9,7 @@ use std::borrow::Cow;
 
 use super::problem::{Evaluated, Problem};
 use crate::linear::loss::RowState;
-use crate::linear::metric::Metric;
+use crate::linear::metric::{Face, Metric};
 use crate::linear::{Loss, Stop};
 use crate::{Point, vector};
 
@@ -111,7 +111,8 @@ impl Stopping {
         gradient: &[f64],
     ) -> f64 {
         let (slope, free) = working_slope(problem, x, gradient);
-        let (free, goal) = (free.as_deref(), self.tolerance.powi(2) * value);
+        let (free, goal) =
+            (free.as_deref().map(|free| Face { free, shift: 0.0 }), self.tolerance.powi(2) * value);
         let bound = ridge_bound(problem, rows, &slope);
         if bound <= goal {
             return bound;
@@ -123,7 +124,7 @@ impl Stopping {
         let linear = free.map(|_| vector::sum([&slope, x], |[v, x]| (v * x).abs()));
         let estimate = |metric: &Metric, decrement: f64| {
             let gain = self.surprise * decrement;
-            let cautious = metric.caution() * gain;
+            let cautious = metric.caution(problem) * gain;
             linear.map_or(cautious, |linear| cautious.min(linear + 10.0 * gain))
         };
         if estimate(metric, decrement) <= goal && metric.refresh_if_stale(problem, rows, x.id()) {
@@ -220,7 +221,7 @@ fn model_holds(
     problem: &Problem,
     metric: &mut Metric,
     rows: &RowState,
-    free: Option<&[bool]>,
+    free: Option<Face>,
     slope: &[f64],
 ) -> bool {
     if problem.losses.loss == (Loss::SquaredRegression { dead_zone: 0.0 }) {
@@ -229,7 +230,7 @@ fn model_holds(
     let (mut step, mut changes) = (vec![0.0; slope.len()], Vec::new());
     metric.solve(problem, free, slope, &mut step);
     problem.multiply(&step, &mut changes);
-    problem.losses.apply_curvature(rows, &mut changes);
+    problem.losses.apply_curvature(&rows.curvatures, &mut changes);
     let failures = vector::sum([&changes, &rows.slopes], |[fall, slope]| {
         f64::from(fall * slope.signum() > 0.5 * slope.abs() && slope != 0.0)
     });

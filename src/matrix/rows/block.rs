@@ -46,9 +46,11 @@ impl<'a> Block<'a> {
         let dense = width > NARROW_COLUMNS || is_dense(entries) && is_dense(nonzeros(piece));
         let storage = if dense && width > 0 {
             let mut dense = vec![0.0; count * width];
-            columns.for_each_row(piece, |row, columns, values| {
-                let row = &mut dense[row * width..][..width];
-                columns.iter().zip(values).for_each(|(&j, &value)| row[j as usize] = value);
+            columns.for_each_chunk(piece, |chunk| {
+                for (row, columns, values) in chunk.rows() {
+                    let row = &mut dense[row * width..][..width];
+                    columns.iter().zip(values).for_each(|(&j, &value)| row[j as usize] = value);
+                }
             });
             Storage::Double(dense.into())
         } else {
@@ -94,26 +96,39 @@ impl<'a> Block<'a> {
 
 fn nonzeros(piece: &Piece<'_>) -> usize {
     let mut count = 0;
-    piece.features.for_each_row(piece.rows.clone(), |_, _, values| {
-        count += values.iter().filter(|&&value| value != 0.0).count();
-    });
+    piece.features.for_each_chunk(piece.rows.clone(), |chunk| count += chunk.nonzeros());
     count
 }
 
 fn compress(piece: &Piece<'_>, stored: &Columns, entries: usize) -> Storage<'static> {
     let mut offsets = Vec::with_capacity(piece.rows.len() + 1);
-    let (mut columns, mut values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
+    let (mut columns, mut values) = (Vec::with_capacity(entries), Vec::new());
+    let mut common = None;
     offsets.push(0);
-    stored.for_each_row(piece, |_, row_columns, row_values| {
-        columns.extend(row_columns.iter().map(|&column| column as u16));
-        values.extend_from_slice(row_values);
-        offsets.push(values.len());
-    });
+    stored.for_each_chunk(
+        piece,
+        #[inline(always)]
+        |chunk| {
+            let start = columns.len();
+            offsets.extend(chunk.offsets[1..].iter().map(|offset| start + offset));
+            columns.extend(chunk.columns.iter().map(|&column| column as u16));
+            // Values are stored only from the moment that two of them differ.
+            if values.is_empty() {
+                common = common.or(chunk.values.first().copied());
+                let common = common.unwrap_or(0.0);
+                if chunk.values.iter().fold(true, |all, &value| all & (value == common)) {
+                    return;
+                }
+                values.reserve_exact(entries);
+                values.resize(start, common);
+            }
+            values.extend_from_slice(chunk.values);
+        },
+    );
     columns.shrink_to_fit();
-    let value = values.first().copied().unwrap_or(0.0);
-    if values.iter().all(|&other| other == value) {
-        return Storage::Uniform { offsets, columns, value };
-    }
     values.shrink_to_fit();
+    if values.is_empty() {
+        return Storage::Uniform { offsets, columns, value: common.unwrap_or(0.0) };
+    }
     Storage::Sparse { offsets, columns, values }
 }

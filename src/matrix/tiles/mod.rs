@@ -39,10 +39,25 @@ impl Tiles {
             spare().push(buckets);
             stripe
         });
+        Self::of_stripes(stripes, band_bits, columns.len())
+    }
+
+    fn of_stripes(stripes: Vec<Stripe>, band_bits: u32, columns: usize) -> Self {
         let band_entries = |band| stripes.iter().map(|stripe| stripe.tile_entries(band)).sum();
-        let bands = (0..band_count).map(band_entries).collect();
+        let bands = (0..columns.div_ceil(1 << band_bits)).map(band_entries).collect();
         let rows = stripes.last().map_or(0, |stripe| stripe.rows.end);
-        Self { stripes, bands, band_bits, rows, columns: columns.len() }
+        Self { stripes, bands, band_bits, rows, columns }
+    }
+
+    /// See [`Matrix::thinned`](super::Matrix::thinned). Also gives the share of entries kept.
+    pub fn thinned(&self, weights: &[f64], most_share: f64) -> Option<(Self, f64)> {
+        let stripes = self.stripes.par_iter().with_max_len(1);
+        let kept: usize = stripes.clone().map(|stripe| stripe.kept_entries(weights)).sum();
+        let share = kept as f64 / self.bands.iter().sum::<usize>() as f64;
+        (share <= most_share).then(|| {
+            let stripes = stripes.map(|stripe| stripe.thinned(weights)).collect();
+            (Self::of_stripes(stripes, self.band_bits, self.columns), share)
+        })
     }
 
     /// Each row of `out` = `start` + that row of X·v.

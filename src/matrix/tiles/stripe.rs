@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use crate::data::Chunk;
 use crate::matrix::source::Piece;
 use crate::matrix::{Columns, Reading, add_scaled_into, vectorised};
 
@@ -38,6 +39,8 @@ pub(super) struct Stripe {
     pub rows: Range<usize>,
     /// Tile t holds the entries `starts[t]..starts[t + 1]`.
     starts: Vec<usize>,
+    /// The entries in each row.
+    lengths: Vec<u32>,
     entries: Entries,
 }
 
@@ -56,17 +59,18 @@ impl Stripe {
         buckets.iter_mut().for_each(Vec::clear);
         // The bits that are set in some value, and in every value.
         let (mut some, mut every) = (0, u64::MAX);
-        columns.for_each_row(piece, |row, columns, values| {
-            (some, every) = values.iter().fold((some, every), |(some, every), value| {
-                (some | value.to_bits(), every & value.to_bits())
-            });
-            for (&column, value) in columns.iter().zip(values) {
-                let position = (row as u32) << 16 | column & ((1 << band_bits) - 1);
-                let bits = value.to_bits();
-                let entry = [position, (bits >> 32) as u32, bits as u32];
-                buckets[(column >> band_bits) as usize].push(entry);
-            }
-        });
+        let mut lengths = Vec::with_capacity(piece.rows.len());
+        columns.for_each_chunk(
+            piece,
+            #[inline(always)]
+            |chunk| {
+                (some, every) = chunk.values.iter().fold((some, every), |(some, every), value| {
+                    (some | value.to_bits(), every & value.to_bits())
+                });
+                lengths.extend(chunk.rows().map(|(_, columns, _)| columns.len() as u32));
+                distribute(chunk, band_bits, buckets);
+            },
+        );
         let mut starts = vec![0];
         starts.extend(buckets.iter().scan(0, |end, bucket| {
             *end += bucket.len();
@@ -82,7 +86,32 @@ impl Stripe {
             let lower = interleave(buckets, |entry| entry[2]);
             Entries::Full { words: interleave(buckets, word), lower }
         };
-        Self { rows: piece.first_row..piece.first_row + piece.rows.len(), starts, entries }
+        Self { rows: piece.first_row..piece.first_row + piece.rows.len(), starts, lengths, entries }
+    }
+
+    /// The entries in the rows whose weight, among those of all stripes' rows, is not zero.
+    pub fn kept_entries(&self, weights: &[f64]) -> usize {
+        let rows = self.lengths.iter().zip(&weights[self.rows.clone()]);
+        rows.map(|(&length, &weight)| if weight == 0.0 { 0 } else { length as usize }).sum()
+    }
+
+    /// Those entries, without their lower halves.
+    pub fn thinned(&self, weights: &[f64]) -> Self {
+        let mut keep = [0u8; MOST_ROWS];
+        let own = keep.iter_mut().zip(&weights[self.rows.clone()]);
+        own.for_each(|(keep, &weight)| *keep = u8::from(weight != 0.0));
+        let keep = |position: u32| usize::from(keep[(position >> 16) as usize % MOST_ROWS]);
+        let (count, mut starts) = (self.kept_entries(weights), self.starts.clone());
+        let entries = match &self.entries {
+            Entries::Uniform { positions, value } => Entries::Uniform {
+                positions: sift(positions, &mut starts, count, keep),
+                value: *value,
+            },
+            Entries::Short { words } | Entries::Full { words, .. } => {
+                Entries::Short { words: sift(words, &mut starts, count, |word| keep(word as u32)) }
+            }
+        };
+        Self { rows: self.rows.clone(), starts, lengths: Vec::new(), entries }
     }
 
     pub fn tile_entries(&self, band: usize) -> usize {
@@ -167,6 +196,42 @@ fn unrolled<T: Copy>(items: &[T], mut visit: impl FnMut(T)) {
     }
     for &item in rest {
         visit(item);
+    }
+}
+
+/// The `count` items for which `keep` is 1. Moves the tiles' `starts` along with them.
+fn sift<T: Copy + Default>(
+    items: &[T],
+    starts: &mut [usize],
+    count: usize,
+    keep: impl Fn(T) -> usize,
+) -> Vec<T> {
+    // Every item is written, and most are then overwritten: a branch could not be predicted.
+    let mut kept = vec![T::default(); count + 1];
+    let (mut start, mut next) = (0, 0);
+    for end in &mut starts[1..] {
+        unrolled(&items[start..*end], |item| {
+            kept[next] = item;
+            next += keep(item);
+        });
+        start = std::mem::replace(end, next);
+    }
+    kept.truncate(count);
+    kept
+}
+
+#[inline(always)]
+fn distribute(chunk: Chunk<'_>, band_bits: u32, buckets: &mut [Vec<[u32; 3]>]) {
+    for (row, columns, values) in chunk.rows() {
+        for (&column, value) in columns.iter().zip(values) {
+            let position = (row as u32) << 16 | column & ((1 << band_bits) - 1);
+            let bits = value.to_bits();
+            buckets[(column >> band_bits) as usize].push([
+                position,
+                (bits >> 32) as u32,
+                bits as u32,
+            ]);
+        }
     }
 }
 
