@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView1};
 
 use super::labels::Census;
 use super::objective::{FiniteSum, Problem, Stopping, Thinning, users_slope};
@@ -89,9 +89,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         objective.thinning = is_tuned_newton(&solver).then(Thinning::default);
         objective.interrupt = self.prepared.interrupt.as_deref().filter(|_| design.team.is_alone());
 
-        let outputs = s![.., index * width..(index + 1) * width];
-        let start = self.shared().variables.slice(outputs).as_standard_layout().into_owned();
-        let mut start = start.into_raw_vec_and_offset().0;
+        let mut start = self.take_start(index);
         if *width > 1 && !settings.has_l1() {
             metric::centre_rows(&mut start, *width);
         }
@@ -105,7 +103,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         if let Some(term) = &term {
             minimizer = minimizer.with_term(term);
         }
-        let solution = minimizer.run(&mut objective, &start)?;
+        let solution = minimizer.run_from(&mut objective, start)?;
 
         let mut report = solution.report;
         report.status = match report.status {
@@ -114,11 +112,21 @@ impl<'f, 'o> Problems<'f, 'o> {
         };
         let problem = &objective.problem;
         report.gradient_norm = vector::norm(&users_slope(problem, &solution.x, &solution.gradient));
+        let passes = problem.passes.get();
+        let separable = objective.stopping.take().is_some_and(|stopping| stopping.separable);
         let mut shared = self.shared();
         shared.stopped |= report.status == Status::Stopped;
-        self.place(index, &solution.x, &mut shared.variables);
-        let separable = objective.stopping.is_some_and(|stopping| stopping.separable);
-        Ok(Outcome { report, passes: problem.passes.get(), separable })
+        self.place(index, solution.x, &mut shared.variables);
+        Ok(Outcome { report, passes, separable })
+    }
+
+    /// A lone problem takes the variables away until it is solved, which saves a copy.
+    fn take_start(&self, problem: usize) -> Vec<f64> {
+        let variables = &mut self.shared().variables;
+        if self.prepared.problems == 1 {
+            return std::mem::take(variables).into_raw_vec_and_offset().0;
+        }
+        variables.column(problem).to_vec()
     }
 
     fn solver_settings(&self, tolerance: f64) -> Settings {
@@ -140,7 +148,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let Shared { variables, observer, stopped } = &mut *self.shared();
         let snapshot = || {
             let mut variables = variables.clone();
-            self.place(problem, progress.x, &mut variables);
+            self.place(problem, progress.x.to_vec(), &mut variables);
             weights::to_model(design, &self.prepared.heading(), variables)
         };
         let seen =
@@ -155,11 +163,14 @@ impl<'f, 'o> Problems<'f, 'o> {
         if stop { Some(Status::Stopped) } else { late.then_some(Status::TimeLimit) }
     }
 
-    fn place(&self, problem: usize, x: &[f64], variables: &mut Array2<f64>) {
-        let width = self.prepared.width;
-        let x =
-            ArrayView2::from_shape((variables.nrows(), width), x).expect("one problem's variables");
-        variables.slice_mut(s![.., problem * width..(problem + 1) * width]).assign(&x);
+    fn place(&self, problem: usize, x: Vec<f64>, variables: &mut Array2<f64>) {
+        let Prepared { design, problems, width, .. } = self.prepared;
+        if *problems == 1 {
+            let shape = (design.matrix.columns(), *width);
+            *variables = Array2::from_shape_vec(shape, x).expect("a row for each column");
+        } else {
+            variables.column_mut(problem).assign(&ArrayView1::from(&x));
+        }
     }
 }
 

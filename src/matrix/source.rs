@@ -20,6 +20,13 @@ pub(super) struct Piece<'p> {
     pub first_row: usize,
 }
 
+impl Piece<'_> {
+    /// Those that the source stores, zeros among them.
+    pub fn entries(&self) -> usize {
+        self.features.entries_before(self.rows.end) - self.features.entries_before(self.rows.start)
+    }
+}
+
 impl Source<'_> {
     pub fn features(&self) -> Features<'_> {
         match self {

@@ -73,10 +73,17 @@ impl<'a> Minimizer<'a> {
 
     /// As [`minimize`].
     pub fn run(self, objective: &mut dyn Objective, start: &[f64]) -> Result<Solution, SetupError> {
+        self.run_from(objective, start.to_vec())
+    }
+
+    pub(crate) fn run_from(
+        self,
+        objective: &mut dyn Objective,
+        mut start: Vec<f64>,
+    ) -> Result<Solution, SetupError> {
         let Self { settings, term, callback } = self;
         settings.validate()?;
-        settings.check_problem(objective, start, term).map_err(SetupError::Problem)?;
-        let mut start = start.to_vec();
+        settings.check_problem(objective, &start, term).map_err(SetupError::Problem)?;
         if let Some(term) = term.filter(|term| !term.value(&start).is_finite()) {
             term.prox(1.0, &mut start);
             if !term.value(&start).is_finite() {

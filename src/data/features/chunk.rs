@@ -34,6 +34,20 @@ pub(crate) struct Buffer {
 }
 
 impl Buffer {
+    /// No rows yet, and room to [`append`](Self::append) so many.
+    pub fn with_room(rows: usize, entries: usize) -> Self {
+        let mut offsets = Vec::with_capacity(rows + 1);
+        offsets.push(0);
+        Self { offsets, columns: Vec::with_capacity(entries), values: Vec::with_capacity(entries) }
+    }
+
+    pub fn append(&mut self, chunk: Chunk<'_>) {
+        let start = self.values.len();
+        self.offsets.extend(chunk.offsets[1..].iter().map(|offset| start + offset));
+        self.columns.extend_from_slice(chunk.columns);
+        self.values.extend_from_slice(chunk.values);
+    }
+
     pub fn clear(&mut self) {
         self.offsets.clear();
         self.columns.clear();

@@ -13,6 +13,9 @@ const MATRIX: f64 = 0.08;
 const MOST_JOINT: usize = 1200;
 /// The most entries in all of a problem's dense matrices.
 const MOST_ENTRIES: usize = 1 << 24;
+/// The size of a sample of rows.
+const SAMPLE_ROWS_PER_COLUMN: f64 = 40.0;
+const LEAST_SAMPLE_SHARE: f64 = 0.05;
 /// The most passes that an exact matrix may cost.
 const EXACT_PASSES: f64 = 40.0;
 
@@ -51,7 +54,8 @@ impl Plan {
             return None;
         }
         let (rows, nonzeros, size) = (survey.rows as f64, survey.nonzeros as f64, size as f64);
-        let wanted = (20.0 * columns as f64 * if joint { 4.0 } else { 1.0 }).max(rows / 20.0);
+        let wanted = (SAMPLE_ROWS_PER_COLUMN * columns as f64 * if joint { 2.0 } else { 1.0 })
+            .max(LEAST_SAMPLE_SHARE * rows);
         let sample_rows = (!exact && 1.5 * wanted < rows).then_some(wanted);
         let taken = sample_rows.unwrap_or(rows);
 

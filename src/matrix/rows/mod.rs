@@ -3,6 +3,7 @@
 mod block;
 mod kernels;
 mod row;
+mod sparse;
 
 use rayon::prelude::*;
 
@@ -35,8 +36,8 @@ pub(crate) struct RowGroup<'g> {
 
 impl<'a> Rows<'a> {
     pub fn new(source: Source<'_>, columns: &Columns) -> Self {
-        let blocks =
-            source.convert(ENTRIES_PER_BLOCK, usize::MAX, |piece| Block::new(&piece, columns));
+        let blocks = source
+            .convert(ENTRIES_PER_BLOCK, sparse::MOST_ROWS, |piece| Block::new(&piece, columns));
         Self { blocks, columns: columns.len() }
     }
 
@@ -131,4 +132,11 @@ impl RowGroup<'_> {
             block.run(Chosen { choose: &choose, visit: &mut visit, constant, entries });
         }
     }
+}
+
+/// The values in half the memory, if that loses nothing, as with counts.
+fn exactly_single(values: &[f64]) -> Option<Vec<f32>> {
+    let fits =
+        |values: &[f64]| values.iter().fold(true, |all, &v| all & (f64::from(v as f32) == v));
+    values.chunks(256).all(fits).then(|| values.iter().map(|&value| value as f32).collect())
 }

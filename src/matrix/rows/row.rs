@@ -18,15 +18,15 @@ pub(super) trait Row: Copy {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct SparseRow<'r> {
+pub(super) struct SparseRow<'r, V> {
     pub columns: &'r [u16],
-    pub values: &'r [f64],
+    pub values: &'r [V],
 }
 
-impl Row for SparseRow<'_> {
+impl<V: Copy + Into<f64>> Row for SparseRow<'_, V> {
     #[inline(always)]
     fn for_each(self, mut visit: impl FnMut(usize, f64)) {
-        self.columns.iter().zip(self.values).for_each(|(&j, &value)| visit(j.into(), value));
+        self.columns.iter().zip(self.values).for_each(|(&j, &value)| visit(j.into(), value.into()));
     }
 
     #[inline(always)]

@@ -3,14 +3,13 @@
 //! X·v is shared among threads by stripes of rows and Xᵀ·u by bands of columns, so no thread needs
 //! its own copy of a long vector.
 
+mod build;
 mod stripe;
-
-use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
-use stripe::{Buckets, Stripe};
+use stripe::Stripe;
 
 const TASKS_PER_THREAD: usize = 8;
 const LEAST_TASK_ENTRIES: usize = 1 << 15;
@@ -29,16 +28,9 @@ impl Tiles {
     pub fn new(source: Source<'_>, nonzeros: usize, columns: &Columns) -> Self {
         // Bands that fit the first-level cache, unless so many would leave the tiles near empty.
         let band_bits = (columns.len() / 128).max(1).ilog2().clamp(12, 16);
-        let band_count = columns.len().div_ceil(1 << band_bits);
-        let spare = Mutex::new(Vec::<Buckets>::new());
-        let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
         let entries = task_entries(nonzeros).min(MOST_STRIPE_ENTRIES);
-        let stripes = source.convert(entries, stripe::MOST_ROWS, |piece| {
-            let mut buckets = spare().pop().unwrap_or_else(|| vec![Vec::new(); band_count]);
-            let stripe = Stripe::new(&piece, columns, band_bits, &mut buckets);
-            spare().push(buckets);
-            stripe
-        });
+        let stripes = source
+            .convert(entries, stripe::MOST_ROWS, |piece| Stripe::new(&piece, columns, band_bits));
         Self::of_stripes(stripes, band_bits, columns.len())
     }
 
