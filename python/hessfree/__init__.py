@@ -6,6 +6,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from . import _allocator  # noqa: F401
 from ._core import __version__
 from ._files import load_libsvm
 from ._minimize import Method as _Method

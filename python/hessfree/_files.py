@@ -39,7 +39,7 @@ def load_libsvm(
     OSError
         If the file cannot be read.
     """
-    columns, indptr, indices, data, labels = _core.load_libsvm(path, zero_based)
+    columns, (indptr, indices, data), labels = _core.load_libsvm(path, zero_based)
     if n_features is not None and n_features < columns:
         raise ValueError(f"n_features is {n_features}, but {path} has {columns} columns")
     shape = (len(labels), columns if n_features is None else n_features)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from ._objective import Vector
 
 # The sorted classes, and each row's position among them.
-Labels = tuple[NDArray[Any], NDArray[np.intp]]
+Labels = tuple[NDArray[Any], NDArray[np.integer]]
 
 
 def _check_range(indices: NDArray[Any], end: int, name: str) -> None:
@@ -88,6 +88,17 @@ def core_features(X: Any) -> Any:
     )
 
 
+def _two_classes(y: NDArray[Any]) -> Labels | None:
+    """The usual case, without the sort that would be a large share of a fit's time."""
+    if y.dtype.kind not in "biuf":
+        return None
+    classes = np.array([y.min(), y.max()], y.dtype)
+    is_second = y != classes[0]
+    if np.count_nonzero(is_second) != np.count_nonzero(y == classes[1]):
+        return None
+    return classes, is_second.view(np.uint8)
+
+
 def encoded_labels(estimator: Any, X: Any, y: Any) -> Labels:
     """The checked classes of X's rows."""
     if y is None:
@@ -99,10 +110,10 @@ def encoded_labels(estimator: Any, X: Any, y: Any) -> Labels:
     # scikit-learn's check sorts the labels again, so it runs only where it may object.
     if y.dtype.kind not in "biufU":
         check_classification_targets(y)
-    classes = np.unique(y)
+    classes, codes = _two_classes(y) or np.unique(y, return_inverse=True)
     if 2 * classes.size > y.size or (y.dtype.kind == "f" and (classes % 1).any()):
         check_classification_targets(y)
-    return classes, np.searchsorted(classes, y)
+    return classes, codes
 
 
 def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:

@@ -1,12 +1,12 @@
 //! Data files and model files.
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
-use hessfree::data::{Dataset, IndexBase};
+use hessfree::data::IndexBase;
 use hessfree::format::{self, FormatError, ReadOptions};
-use numpy::PyArray1;
-use pyo3::IntoPyObjectExt;
+use numpy::{Element, PyArray1};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
@@ -16,12 +16,12 @@ use crate::threads::run_interruptibly;
 
 /// An `OSError` of the usual subclass, or a `ValueError` for bad content.
 fn file_error(error: FormatError) -> PyErr {
-    match error.io_error().and_then(|cause| Some((cause.raw_os_error()?, cause.kind()))) {
-        Some((number, kind)) => {
-            PyOSError::new_err((number, kind.to_string(), error.path().as_os_str().to_owned()))
-        }
-        None => value_error(error),
-    }
+    let Some(number) = error.io_error().and_then(io::Error::raw_os_error) else {
+        return value_error(error);
+    };
+    let text = io::Error::from_raw_os_error(number).to_string();
+    let cause = text.trim_end_matches(&format!(" (os error {number})")).to_owned();
+    PyOSError::new_err((number, cause, error.path().as_os_str().to_owned()))
 }
 
 fn index_base(zero_based: bool) -> IndexBase {
@@ -36,38 +36,35 @@ fn on_own_pool<T: Send>(
     run_interruptibly(py, 0, &AtomicBool::new(false), || work().map_err(file_error))
 }
 
-enum Csr {
-    Narrow((Vec<i32>, Vec<i32>, Vec<f64>)),
-    Wide((Vec<i64>, Vec<i64>, Vec<f64>)),
-}
-
-impl From<Dataset> for Csr {
-    fn from(data: Dataset) -> Self {
-        match i32::try_from(data.nonzeros().max(data.columns()).max(data.rows())) {
-            Ok(_) => Self::Narrow(data.into_csr()),
-            Err(_) => Self::Wide(data.into_csr()),
-        }
-    }
-}
-
 /// Returns the number of columns, the three arrays of a CSR matrix, and the labels.
 #[pyfunction]
-pub fn load_libsvm(py: Python, path: PathBuf, zero_based: Option<bool>) -> PyResult<Py<PyAny>> {
+pub fn load_libsvm(
+    py: Python,
+    path: PathBuf,
+    zero_based: Option<bool>,
+) -> PyResult<(usize, [Py<PyAny>; 3], Py<PyAny>)> {
     let mut options = ReadOptions::default();
     options.index_base = zero_based.map(index_base);
-    let (columns, labels, csr) = on_own_pool(py, || {
+    on_own_pool(py, || {
         let data = format::read_libsvm(path, &options)?;
-        Ok((data.columns(), data.labels().to_vec(), Csr::from(data)))
-    })?;
-    let (offsets, indices, values) = match csr {
-        Csr::Narrow((offsets, indices, values)) => (array(py, offsets), array(py, indices), values),
-        Csr::Wide((offsets, indices, values)) => (array(py, offsets), array(py, indices), values),
-    };
-    (columns, offsets, indices, array(py, values), array(py, labels)).into_py_any(py)
+        let (columns, labels) = (data.columns(), to_numpy(data.labels().to_vec()));
+        let arrays = match i32::try_from(data.nonzeros().max(columns).max(data.rows())) {
+            Ok(_) => csr_to_numpy(data.into_csr::<i32>()),
+            Err(_) => csr_to_numpy(data.into_csr::<i64>()),
+        };
+        Ok((columns, arrays, labels))
+    })
 }
 
-fn array<T: numpy::Element>(py: Python<'_>, entries: Vec<T>) -> Bound<'_, PyAny> {
-    PyArray1::from_vec(py, entries).into_any()
+fn csr_to_numpy<I: Element>(
+    (offsets, indices, values): (Vec<I>, Vec<I>, Vec<f64>),
+) -> [Py<PyAny>; 3] {
+    [to_numpy(offsets), to_numpy(indices), to_numpy(values)]
+}
+
+/// A copy, since our allocator would keep memory that is freed after its thread has ended.
+fn to_numpy<T: Element>(entries: Vec<T>) -> Py<PyAny> {
+    Python::attach(|py| PyArray1::from_slice(py, &entries).into_any().unbind())
 }
 
 /// Returns the model, its classes' names and whether it is a softmax.

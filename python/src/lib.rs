@@ -12,6 +12,11 @@ mod threads;
 
 use pyo3::prelude::*;
 
+// glibc's allocator asks for no huge pages, and its page faults slow a large fit by a fifth.
+#[cfg(target_os = "linux")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[pymodule]
 mod _core {
     #[pymodule_export]

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use rayon::ThreadPoolBuilder;
+use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
 const SIGNAL_CHECK_INTERVAL: Duration = Duration::from_millis(20);
 
@@ -30,9 +30,7 @@ pub fn run_interruptibly<T: Send>(
     interrupt: &AtomicBool,
     work: impl FnOnce() -> PyResult<T> + Send,
 ) -> PyResult<T> {
-    py.detach(|| {
-        let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-        let pool = pool.map_err(|cause| PyRuntimeError::new_err(cause.to_string()))?;
+    let supervise = |pool: &ThreadPool| {
         let (sender, receiver) = mpsc::channel();
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(work())));
@@ -46,5 +44,9 @@ pub fn run_interruptibly<T: Send>(
                 }
             }
         })
+    };
+    py.detach(|| {
+        ThreadPoolBuilder::new().num_threads(threads).build_scoped(ThreadBuilder::run, supervise)
     })
+    .map_err(|cause| PyRuntimeError::new_err(cause.to_string()))?
 }
