@@ -76,15 +76,16 @@ class LogisticBase(ClassifierMixin, BaseEstimator):
     def _core_settings(self, l1_ratio: float | None) -> dict[str, Any]:
         if self.solver is not None and self.solver not in _SOLVERS:
             raise ValueError(f"solver must be None or one of {_SOLVERS}; see also `method`")
-        if not isinstance(self.fit_intercept, bool | np.bool_):
-            raise ValueError(f"fit_intercept must be True or False, not {self.fit_intercept!r}")
+        for name in ("fit_intercept", "warm_start", "refit"):
+            if not isinstance(value := getattr(self, name, False), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {value!r}")
         if self.tol is not None and not (isinstance(self.tol, Real) and 0 <= self.tol < np.inf):
             raise ValueError(f"tol must be None or a number that is not negative: {self.tol!r}")
         return {
             "l1_ratio": l1_ratio,
             "fit_intercept": bool(self.fit_intercept),
             "intercept_scaling": self.intercept_scaling if self.solver == "liblinear" else None,
-            "method": self.method,
+            "method": getattr(self.method, "name", self.method),
             "max_iterations": self.max_iter,
         }
 
@@ -106,7 +107,7 @@ class LogisticBase(ClassifierMixin, BaseEstimator):
             present = np.bincount(codes, weights, len(classes)) > 0
             classes, codes = classes[present], np.maximum(present.cumsum() - 1, 0)[codes]
         if len(classes) < 2:
-            found = f"only one class: {classes[0]!r}" if len(classes) else "none"
+            found = f"only one class: {classes[0]}" if len(classes) else "none"
             raise ValueError(f"A fit needs at least 2 classes with weight, but y has {found}")
         if start is not None and not (
             np.array_equal(start.classes, classes) and start.coef.shape[1] == X.shape[1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -192,9 +193,11 @@ def _settings(
         if options.get(name) is not None:
             settings[_RENAMED.get(name, name)] = options[name]
     for count in ("max_iterations", "max_products", "basis_bytes"):
-        # SciPy's users write maxiter=1e4.
-        if isinstance(settings.get(count), float) and settings[count].is_integer():
-            settings[count] = int(settings[count])
+        # SciPy's users write maxiter=1e4, or infinity.
+        if isinstance(value := settings.get(count), float) and value == np.floor(value) >= 0:
+            settings[count] = int(min(value, sys.maxsize))
+    if settings.get("max_seconds") == np.inf:
+        del settings["max_seconds"]
     return settings
 
 
@@ -205,6 +208,8 @@ def _box(bounds: Any, size: int) -> tuple[Vector, Vector] | None:
         lower, upper = bounds.lb, bounds.ub
     else:
         pairs = list(bounds)
+        if any(np.shape(pair) != (2,) for pair in pairs):
+            raise ValueError("bounds must be a Bounds object or a sequence of (min, max) pairs")
         lower = [-np.inf if low is None else low for low, _ in pairs]
         upper = [np.inf if high is None else high for _, high in pairs]
     if np.size(lower) not in (1, size):

@@ -90,10 +90,23 @@ class Objective:
         elif callable(self._jac):
             answer = self._jac(x, *self._args)
         else:
-            scheme = self._jac or "3-point"
-            inside = np.clip(x, *self._bounds)
-            answer = approx_derivative(self._call_fun, inside, scheme, bounds=self._bounds)
+            answer = self._gradient_from_values(x)
         return real_array(answer, x.size, "jac")
+
+    def _gradient_from_values(self, x: Vector) -> Vector:
+        """Differences within the bounds. A variable that they fix gets zero."""
+        lower, upper = (np.broadcast_to(side, x.shape) for side in self._bounds)
+        inside, free, gradient = np.clip(x, lower, upper), lower < upper, np.zeros_like(x)
+
+        def value(part: NDArray[Any]) -> Any:
+            point = inside.astype(part.dtype)
+            point[free] = part
+            return self._call_fun(point)
+
+        if free.any():
+            scheme, bounds = self._jac or "3-point", (lower[free], upper[free])
+            gradient[free] = approx_derivative(value, inside[free], scheme, bounds=bounds)
+        return gradient
 
     def _call_fun(self, x: Vector) -> Any:
         self.nfev += 1

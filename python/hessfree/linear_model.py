@@ -265,8 +265,11 @@ class LogisticRegressionCV(LogisticBase):
         self.coefs_paths_ = np.reshape(paths, shape + paths[0].shape)
         self.report_: Report | None = None
         model = self._choose(classes)
+        has_every_class = np.isfinite(model.intercept).all()
+        if not (self.refit or has_every_class):
+            raise ValueError("refit=False averages the folds' models, so each needs every class")
         if self.refit:
-            start = model if np.isfinite(model.intercept).all() else None
+            start = model if has_every_class else None
             [(model, report)] = self._fit_path(X, labels, weights, [self.C_], self.l1_ratio_, start)
             self.report_ = report
             reports.append(report)

@@ -39,7 +39,7 @@ def test_the_width_and_the_base_can_be_set(tmp_path):
 
 def test_faults_in_files_are_located(tmp_path):
     path = tmp_path / "data"
-    with pytest.raises(FileNotFoundError) as raised:
+    with pytest.raises(FileNotFoundError, match="No such file or directory: ") as raised:
         load_libsvm(path)
     assert raised.value.filename == str(path)
     path.write_text("1 1:1\n0 1:2,5\n")

@@ -121,6 +121,17 @@ def test_the_intercept_is_free():
     assert model.intercept_.item() == pytest.approx(np.log(9), rel=2e-3)
 
 
+def test_minute_values_end_at_once_and_enormous_ones_are_refused():
+    assert LogisticRegression().fit([[1e-200], [0]], [1, 0]).n_iter_[0] <= 1
+    with pytest.raises(ValueError, match="column 1"):
+        LogisticRegression().fit([[1, 1e120], [1, -1]], [1, 0])
+
+
+def test_a_tolerance_below_rounding_is_called_so(wdbc):
+    with pytest.warns(ConvergenceWarning, match="rounding"):
+        LogisticRegression(tol=1e-20).fit(*wdbc)
+
+
 def test_separable_data_without_a_penalty_is_called_so():
     with pytest.warns(ConvergenceWarning, match="separable"):
         model = LogisticRegression(C=np.inf).fit([[-1], [1]], [0, 1])
@@ -202,6 +213,7 @@ def test_only_verbose_prints(wdbc, capfd):
         ({"max_iter": -1}, "max_iter"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"fit_intercept": "no"}, "fit_intercept"),
+        ({"warm_start": "no"}, "warm_start"),
         ({"method": "lbfgs"}, "an2cls"),
         ({"method": "tr", "l1_ratio": 1}, "har"),
         ({"solver": "arc"}, "solver"),

@@ -62,6 +62,8 @@ def test_a_fold_may_lack_a_class(scoring):
     assert model.classes_.tolist() == [0, 1, 2]
     assert np.isfinite(model.scores_).all()
     assert np.isfinite(model.predict_log_proba(X)).all()
+    with pytest.raises(ValueError, match="every class"):
+        model.set_params(refit=False).fit(X, y)
 
 
 @pytest.mark.parametrize(

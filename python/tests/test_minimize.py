@@ -140,6 +140,12 @@ def test_differences_stay_within_bounds():
     assert_allclose(minimize(fun, [0.5, 3], bounds=[(0, 1), (1, 3)]).x, [0, 2], atol=1e-5)
 
 
+def test_differences_leave_a_fixed_variable_alone():
+    result = minimize(rosen, [0, 0], bounds=[(2, 2), (None, None)])
+    assert result.success
+    assert_allclose(result.x, [2, 4], atol=1e-6)
+
+
 def test_third_derivatives_are_used_at_order_three():
     third = Counted(lambda x, s, v, c: np.exp(x) * s * v)
     result = minimize(
@@ -178,6 +184,11 @@ def test_limits_have_their_own_statuses(options, status):
     assert (result.success, result.status) == (False, status)
 
 
+def test_infinite_limits_are_none():
+    limits = dict.fromkeys(["maxiter", "max_products", "max_seconds"], np.inf)
+    assert minimize(rosen, START, **ROSEN, options=limits).success
+
+
 def test_gtol_overrides_tol():
     result = minimize(rosen, START, **ROSEN, tol=10, options={"gtol": 1e-9})
     assert np.linalg.norm(result.jac) <= 1e-9
@@ -201,6 +212,7 @@ def test_an_unknown_option_warns():
         ({"method": "BFGS"}, ValueError, "an2cls"),
         ({"method": "tr", "bounds": [(0, 1)] * 4}, ValueError, "arp"),
         ({"bounds": [(0, 1)] * 3}, ValueError, "3 bounds for 4"),
+        ({"bounds": [0, 1]}, ValueError, "pairs"),
         ({"bounds": [(1, 0)] * 4}, ValueError, "variable 0"),
         ({"options": {"order": 3}}, ValueError, "order"),
         ({"options": {"maxiter": -1}}, ValueError, "max_iterations cannot be -1"),

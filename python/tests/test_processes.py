@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,6 +87,35 @@ def test_ctrl_c_stops_a_fit_and_leaves_the_module_usable():
         assert child.communicate(timeout=PATIENCE)[0] == "interrupted False LogisticRegression()\n"
     finally:
         child.kill()
+
+
+IMPORT_ON_A_THREAD = """
+import os, sys
+from concurrent.futures import ThreadPoolExecutor
+
+def count():
+    import hessfree
+    return hessfree.load_libsvm(sys.argv[1])[0].shape[0]
+
+for _ in range(3):
+    with ThreadPoolExecutor(1) as pool:
+        print(pool.submit(count).result())
+print([name for name in os.environ if name.startswith("MIMALLOC")])
+"""
+
+
+def test_the_module_outlives_the_thread_that_imported_it_and_leaves_no_setting(samples):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("MIMALLOC")}
+    command = [sys.executable, "-c", IMPORT_ON_A_THREAD, samples / "wine"]
+    assert subprocess.check_output(command, env=clean, text=True).split() == ["178"] * 3 + ["[]"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_the_module_brings_in_no_mpi_library():
+    """./test builds it beside the program, which may have that feature."""
+    libraries = Path("/proc/self/maps").read_text()
+    assert "_core" in libraries
+    assert "libmpi" not in libraries
 
 
 def use_every_pool(path):
