@@ -38,19 +38,25 @@ fn digits(window: &[u8; WINDOW], start: usize) -> (usize, u64) {
 pub(super) fn short_decimal(window: &[u8; WINDOW], start: usize) -> Option<(f64, usize)> {
     let negative = window[start] == b'-';
     let start = start + usize::from(negative);
-    let (length, whole) = digits(window, start);
+    // One digit before the point is so common that a branch on it pays.
+    let (length, whole) = match (window[start], window[start + 1]) {
+        (digit @ b'0'..=b'9', ..b'0') => (1, u64::from(digit - b'0')),
+        _ => digits(window, start),
+    };
     if length == 0 {
         return None;
     }
     let point = start + length;
     let (magnitude, end) = if window[point] == b'.' {
-        let (high_places, high) = digits(window, point + 1);
-        let (low_places, low) = digits(window, point + 1 + high_places);
-        let places = high_places + low_places;
+        let (mut places, mut fraction) = digits(window, point + 1);
+        if window[point + 1 + places].is_ascii_digit() {
+            let (further, low) = digits(window, point + 1 + places);
+            (places, fraction) = (places + further, fraction * POWERS_OF_TEN[further] + low);
+        }
         if length + places > EXACT_DIGITS {
             return None;
         }
-        let mantissa = whole * POWERS_OF_TEN[places] + high * POWERS_OF_TEN[low_places] + low;
+        let mantissa = whole * POWERS_OF_TEN[places] + fraction;
         (mantissa as i64 as f64 / POWERS_OF_TEN[places] as i64 as f64, point + 1 + places)
     } else {
         (whole as i64 as f64, point)

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::parse::{Parser, Rows};
+use super::parse::{Rows, parse};
 use super::pieces::{Pieces, count_line_ends};
 use super::{OnProgress, ReadOptions, Share};
 use crate::format::decode::{self, Stream};
@@ -41,11 +41,10 @@ impl FileReader {
     pub fn read(&mut self, most: usize, options: &ReadOptions) -> Result<Vec<Rows>, FormatError> {
         let (taken, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let work = |_| {
-            let (mut parser, mut text, mut outcomes) =
-                (Parser::new(options), Vec::new(), Vec::new());
+            let (mut text, mut outcomes) = (Vec::new(), Vec::new());
             while !failed.load(Ordering::Relaxed)
                 && taken.fetch_add(1, Ordering::Relaxed) < most
-                && let Some(outcome) = self.next_piece(&mut parser, &mut text, options)
+                && let Some(outcome) = self.next_piece(&mut text, options)
             {
                 failed.fetch_or(outcome.1.is_err(), Ordering::Relaxed);
                 outcomes.push(outcome);
@@ -58,20 +57,13 @@ impl FileReader {
         outcomes.into_iter().map(|(_, rows)| self.count_lines(rows, options)).collect()
     }
 
-    fn next_piece(
-        &self,
-        parser: &mut Parser,
-        text: &mut Vec<u8>,
-        options: &ReadOptions,
-    ) -> Option<Outcome> {
+    fn next_piece(&self, text: &mut Vec<u8>, options: &ReadOptions) -> Option<Outcome> {
         let (place, read) = self.pieces.next(options.sizes, text)?;
         if let Some(on_progress) = &self.on_progress {
             on_progress(text.len() as u64);
         }
-        Some((
-            place,
-            read.map_err(|fault| (count_line_ends(text), fault)).and_then(|()| parser.parse(text)),
-        ))
+        let read = read.map_err(|fault| (count_line_ends(text), fault));
+        Some((place, read.and_then(|()| parse(text, options))))
     }
 
     fn count_lines(

@@ -22,6 +22,8 @@ use crate::data::{Dataset, IndexBase};
 
 /// Pieces in a batch for each thread: enough that few threads wait at its end.
 const BATCH_PIECES: usize = 4;
+/// Small, since a row can turn into many scores.
+const BATCH_PIECE_BYTES: u64 = 1 << 18;
 
 type OnProgress = Arc<dyn Fn(u64) + Send + Sync>;
 
@@ -148,6 +150,7 @@ impl LibsvmReader {
     /// columns, so the index base is 1 unless the options set it.
     pub fn next_batch(&mut self) -> Result<Option<Dataset>, FormatError> {
         let base = *self.options.index_base.get_or_insert(IndexBase::One);
+        self.options.sizes.piece = self.options.sizes.piece.min(BATCH_PIECE_BYTES);
         loop {
             let mut file = match self.current.take() {
                 Some(file) => file,

@@ -23,8 +23,7 @@ pub(super) struct Rows {
     pub lines: u64,
 }
 
-/// One thread's parser, whose buffers serve piece after piece.
-pub(super) struct Parser<'a> {
+struct Parser<'a> {
     options: &'a ReadOptions,
     rows: Rows,
     unsorted: Vec<(u32, f64)>,
@@ -65,41 +64,42 @@ impl<'a> Text<'a> {
     }
 }
 
-impl<'a> Parser<'a> {
-    pub fn new(options: &'a ReadOptions) -> Self {
-        Self { options, rows: Rows::default(), unsorted: Vec::new() }
+impl Rows {
+    /// Room for the rows of `text`, so that they are neither moved nor left with much to spare.
+    fn with_room_for(text: &[u8]) -> Self {
+        let count = |byte| memchr::memchr_iter(byte, text).count();
+        let (lines, pairs) = (count(b'\n') + 1, count(b':').min(text.len() / " 1:1".len()));
+        let mut offsets = Vec::with_capacity(lines + 1);
+        offsets.push(0);
+        let (indices, values) = (Vec::with_capacity(pairs), Vec::with_capacity(pairs));
+        let block = RowBlock { offsets, indices, values };
+        Self { block, labels: Vec::with_capacity(lines), ..Self::default() }
     }
+}
 
-    /// Parses whole lines. A fault comes with the number of lines before its own.
-    pub fn parse(&mut self, piece: &mut Vec<u8>) -> Result<Rows, (u64, Fault)> {
-        self.reset();
-        // Ctrl-Z ends the files of some DOS and Windows tools.
-        piece.pop_if(|last| *last == 0x1a);
-        if piece.last().is_some_and(|&last| last != b'\n') {
-            piece.push(b'\n');
-        }
-        piece.extend([b'\n'; WINDOW]);
-        let mut text = Text(piece);
-        while text.0.len() > WINDOW {
-            self.line(&mut text).map_err(|fault| (self.rows.lines, fault))?;
-            text.rest_of_line();
-            text.advance(if text.0.starts_with(b"\r\n") { 2 } else { 1 });
-            self.rows.lines += 1;
-        }
-        // Clones have no spare capacity.
-        Ok(Rows { block: self.rows.block.clone(), labels: self.rows.labels.clone(), ..self.rows })
+/// Parses whole lines. A fault comes with the number of lines before its own.
+pub(super) fn parse(piece: &mut Vec<u8>, options: &ReadOptions) -> Result<Rows, (u64, Fault)> {
+    let mut parser = Parser { options, rows: Rows::with_room_for(piece), unsorted: Vec::new() };
+    // Ctrl-Z ends the files of some DOS and Windows tools.
+    piece.pop_if(|last| *last == 0x1a);
+    if piece.last().is_some_and(|&last| last != b'\n') {
+        piece.push(b'\n');
     }
-
-    fn reset(&mut self) {
-        let Rows { mut block, mut labels, .. } = std::mem::take(&mut self.rows);
-        block.offsets.clear();
-        block.offsets.push(0);
-        block.indices.clear();
-        block.values.clear();
-        labels.clear();
-        self.rows = Rows { block, labels, ..Rows::default() };
+    piece.extend([b'\n'; WINDOW]);
+    let mut text = Text(piece);
+    while text.0.len() > WINDOW {
+        parser.line(&mut text).map_err(|fault| (parser.rows.lines, fault))?;
+        text.rest_of_line();
+        text.advance(if text.0.starts_with(b"\r\n") { 2 } else { 1 });
+        parser.rows.lines += 1;
     }
+    // Explicit zeros, comments and query ids have colons too.
+    parser.rows.block.indices.shrink_to_fit();
+    parser.rows.block.values.shrink_to_fit();
+    Ok(parser.rows)
+}
 
+impl Parser<'_> {
     fn line(&mut self, text: &mut Text) -> Result<(), Fault> {
         // Not only on the first line, since files get concatenated.
         text.0 = text.0.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text.0);

@@ -23,7 +23,9 @@ pub(super) struct Sizes {
 
 impl Default for Sizes {
     fn default() -> Self {
-        Self { piece: 1 << 20, longest_line: 1 << 30 }
+        // Allocators reuse the blocks of pieces this large as soon as a fit frees them. Smaller
+        // ones stay in pools by size, which raised the peak memory by half.
+        Self { piece: 4 << 20, longest_line: 1 << 30 }
     }
 }
 
@@ -85,6 +87,7 @@ impl Sequence {
         let mut stream = self.stream.take()?;
         let start = self.position;
         text.clear();
+        make_room(text, sizes.piece as usize);
         text.append(&mut self.carried);
         let stretch = sizes.piece - start % sizes.piece;
         let missing = stretch.saturating_sub(text.len() as u64);
@@ -129,7 +132,7 @@ fn read_lines(
 
 /// Replaces `text` by the next `length` bytes, or those that remain, without zeroing it first.
 fn fill(source: &mut FileAt, length: usize, text: &mut Vec<u8>) -> Result<(), Fault> {
-    text.reserve_exact((length + 2 * LOOK_AHEAD as usize).saturating_sub(text.len()));
+    make_room(text, length);
     text.resize(length, 0);
     let mut filled = 0;
     let outcome = loop {
@@ -142,6 +145,11 @@ fn fill(source: &mut FileAt, length: usize, text: &mut Vec<u8>) -> Result<(), Fa
     };
     text.truncate(filled);
     outcome
+}
+
+/// Once for a piece and the end of its last line, since growing by steps leaves garbage behind.
+fn make_room(text: &mut Vec<u8>, length: usize) {
+    text.reserve_exact((length + 4 * LOOK_AHEAD as usize).saturating_sub(text.len()));
 }
 
 fn append(source: &mut dyn Read, length: u64, text: &mut Vec<u8>) -> Result<usize, Fault> {
