@@ -13,16 +13,19 @@ use crate::failure::Outcome;
 #[derive(clap::Args)]
 pub struct Threads {
     /// Threads to use [default: all cores]
-    #[arg(short = 'm', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    threads: Option<u16>,
+    #[arg(short = 'm', long, value_name = "N")]
+    threads: Option<NonZero<usize>>,
 }
 
 impl Threads {
-    /// Without `-m`, the pool has this process's share of the cores.
+    /// A pool that includes the calling thread, so it can be made only once. Without `-m`, it has
+    /// this process's share of the cores.
     pub fn pool(&self, processes: usize) -> Outcome<rayon::ThreadPool> {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let threads = self.threads.map_or((cores / processes).max(1), usize::from);
-        Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build()?)
+        // Idle threads search each other's queues, which takes minutes if they are thousands.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(cores.max(64)));
+        Ok(pool.stack_size(8 << 20).use_current_thread().build()?)
     }
 }
 

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use ndarray::{Array2, Axis};
 use serde::Serialize;
 
-use super::{Folds, Tally, auc};
+use super::metrics::auc;
+use super::{Folds, Tally};
 use crate::Status;
 use crate::data::Model;
 use crate::linear::{FitError, FitProgress, FitReport, Trainer};

@@ -55,7 +55,7 @@ impl Tally {
 
 /// The area under the ROC curve of `(score, is_positive)` pairs: the chance that a positive row
 /// scores above a negative one, with ties counting half. Nothing unless both kinds occur.
-pub fn auc(rows: impl IntoIterator<Item = (f64, bool)>) -> Option<f64> {
+pub(super) fn auc(rows: impl IntoIterator<Item = (f64, bool)>) -> Option<f64> {
     let mut rows: Vec<_> = rows.into_iter().collect();
     rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let (mut positives, mut negatives, mut wins) = (0.0, 0.0, 0.0);

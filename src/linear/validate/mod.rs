@@ -25,5 +25,5 @@ mod search;
 
 pub use cross::{CrossValidator, FoldObserver, Validation};
 pub use folds::Folds;
-pub use metrics::{Tally, auc};
+pub use metrics::Tally;
 pub use search::{Metric, Search, SearchSettings, Trial};
