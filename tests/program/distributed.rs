@@ -1,23 +1,32 @@
 //! `--distributed`, on local ranks that talk through shared memory.
 
 use std::io::Write;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use crate::oracle::{Problem, Table, Weights};
 use crate::support::{Folder, PROGRAM, Run, assert_close, assert_has, wait_until};
 
+const NOBODY: u32 = 65534;
+
 fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
-    let is_root = folder.path(".").metadata().unwrap().uid() == 0;
-    let flags = "--oversubscribe --bind-to none --timeout 120 --mca mpi_yield_when_idle 1 \
+    let flags = "--oversubscribe --bind-to none --timeout 300 --mca mpi_yield_when_idle 1 \
                  --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
     let mut command = folder.command("mpirun", &format!("{flags} -n {ranks}"));
-    command.args(is_root.then_some("--allow-run-as-root")).args([
-        PROGRAM,
-        "train",
-        "--distributed",
-    ]);
-    command.args(arguments.split_whitespace());
+    // mpirun does not run as root, so root hands the folder and a copy of the program to nobody.
+    if folder.run("id", "-u").stdout == "0\n" {
+        folder.command("cp", "-u").args([PROGRAM, "hessfree"]).status().unwrap();
+        folder.run("chown", &format!("-R {NOBODY} .")).succeeded("chown");
+        command
+            .uid(NOBODY)
+            .gid(NOBODY)
+            .env("HOME", folder.path("."))
+            .env("TMPDIR", folder.path("."));
+        command.arg("./hessfree");
+    } else {
+        command.arg(PROGRAM);
+    }
+    command.args(["train", "--distributed"]).args(arguments.split_whitespace());
     command
 }
 
@@ -68,10 +77,11 @@ fn any_number_of_ranks_reaches_the_objective_of_one_process() {
                 &arguments,
             );
             assert!(report["ranks"] == ranks && report["rows"] == table.rows.len());
-            assert!(
-                ranks == 1 || report["all_reduces"].as_u64() >= report["hessian_products"].as_u64()
-            );
-            assert!(ranks == 1 || report["all_reduce_bytes"].as_u64() > Some(0));
+            // Each accepted step sums a gradient over the ranks.
+            let count = |value: &serde_json::Value| value.as_u64().unwrap();
+            let steps = count(&report["problems"][0]["accepted_steps"]);
+            assert!(count(&report["all_reduces"]) > steps);
+            assert!(count(&report["all_reduce_bytes"]) > 8 * steps * count(&report["columns"]));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Against the real `liblinear-train` and `liblinear-predict`.
 
-use crate::oracle::Weights;
+use crate::oracle::{Table, Weights};
 use crate::support::{Folder, Run, assert_close, is_installed};
 
 fn theirs(folder: &Folder, program: &str, arguments: &str) -> Run {
@@ -58,10 +58,15 @@ fn every_supported_solver_gives_the_same_model_which_loads_both_ways() {
         return;
     }
     let folder = Folder::with_scaled_sets();
+    let mut pair = Table::parse(&folder.read("three"));
+    pair.rows.iter_mut().for_each(|row| row.0 = if row.0 == 2.0 { 1.0 } else { -1.0 });
+    folder.write("pair", pair.text());
     for bias in ["", "-B 2"] {
         for solver in [0, 1, 2, 5, 6, 7] {
+            // On the correlated columns of `two`, LIBLINEAR's -s 5 ends at its iteration limit.
+            let two = if solver == 5 { "pair" } else { "two" };
             for (data, weights) in
-                [("two", ""), ("two", "-w1 2 -w-1 0.5"), ("three", ""), ("three", "-w2 3 -w2 0.5")]
+                [(two, ""), (two, "-w1 2 -w-1 0.5"), ("three", ""), ("three", "-w2 3 -w2 0.5")]
             {
                 assert_same_model(&folder, solver, &format!("{bias} {weights}"), data);
             }

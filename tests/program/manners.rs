@@ -124,3 +124,26 @@ fn the_report_the_log_and_the_plot_describe_the_run() {
     assert_eq!(report["iterations"], lines - 1);
     assert_has(&folder.read("p.svg"), "<polyline");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_terminal_gets_progress_bars_unless_the_run_is_quiet() {
+    let folder = Folder::new();
+    let screen = |flag| {
+        let line =
+            format!("stty cols 100 rows 20; '{}' train {flag} digits", crate::support::PROGRAM);
+        let mut script = folder.command("script", "-qe /dev/null -c");
+        String::from_utf8(script.arg(line).env("TERM", "xterm").output().unwrap().stdout).unwrap()
+    };
+    let shown = screen("");
+    ["reading [", "solving [", "Converged"].iter().for_each(|part| assert_has(&shown, part));
+    assert_eq!(screen("-q"), "");
+}
+
+#[test]
+fn threads_far_beyond_the_cores_are_not_started() {
+    let folder = Folder::new();
+    folder.ok("train -m 100000 --report r wine m");
+    let cores = std::thread::available_parallelism().unwrap().get();
+    assert_eq!(folder.json("r")["threads"], cores.max(64));
+}

@@ -304,13 +304,16 @@ fn predict_streams() {
     let mut child =
         folder.command(PROGRAM, "predict -m 1 - m -").stdin(Stdio::piped()).spawn().unwrap();
     let (mut stdin, mut stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
-    let head = std::thread::spawn(move || {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let output = std::thread::spawn(move || {
         let mut head = vec![0; 100];
-        stdout.read_exact(&mut head).map(|()| Cursor::new(head).chain(stdout))
+        stdout.read_exact(&mut head).unwrap();
+        sender.send(()).unwrap();
+        std::io::read_to_string(Cursor::new(head).chain(stdout)).unwrap()
     });
     stdin.write_all(folder.read("wdbc").repeat(40).as_bytes()).unwrap();
-    wait_until(|| head.is_finished());
+    wait_until(|| receiver.try_recv().is_ok());
     drop(stdin);
-    assert!(std::io::read_to_string(head.join().unwrap().unwrap()).unwrap() == expected);
+    assert!(output.join().unwrap() == expected);
     assert!(child.wait().unwrap().success());
 }
