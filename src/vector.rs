@@ -70,29 +70,36 @@ fn split<const W: usize, const S: usize>(
 fn sweep_block<const W: usize, const R: usize, const S: usize>(
     first: usize,
     length: usize,
-    mut outputs: [&mut [f64]; W],
+    outputs: [&mut [f64]; W],
     inputs: [&[f64]; R],
     entry: &impl Fn(usize, &mut [f64; W], [f64; R]) -> [f64; S],
 ) -> [f64; S] {
     let mut sums = [[0.0; LANES]; S];
+    // Results gather here first, where the compiler knows that they overlap nothing that is read.
+    let mut written = [[0.0; LANES]; W];
     for at in (0..length).step_by(LANES) {
         let lanes = LANES.min(length - at);
-        let mut written: [&mut [f64]; W] = from_fn(|_| &mut [][..]);
-        for (written, output) in written.iter_mut().zip(&mut outputs) {
-            *written = &mut output[at..][..lanes];
+        let (mut before, mut read) = ([&[][..]; W], inputs);
+        for k in 0..W {
+            before[k] = &outputs[k][at..][..lanes];
         }
-        let mut read = inputs;
         for k in 0..R {
             read[k] = &inputs[k][at..][..lanes];
         }
         for lane in 0..lanes {
-            let mut own = from_fn(|k| written[k][lane]);
+            let mut own = from_fn(|k| before[k][lane]);
             let terms = entry(first + at + lane, &mut own, from_fn(|k| read[k][lane]));
             for k in 0..W {
                 written[k][lane] = own[k];
             }
             for k in 0..S {
                 sums[k][lane] += terms[k];
+            }
+        }
+        for k in 0..W {
+            match outputs[k][at..].first_chunk_mut() {
+                Some(whole) => *whole = written[k],
+                None => outputs[k][at..][..lanes].copy_from_slice(&written[k][..lanes]),
             }
         }
     }

@@ -65,7 +65,7 @@ impl Recurrence {
                 (length.recip(), elimination.multiplier, elimination.last());
             let direction = vector::sized(&mut self.direction, v.len());
             let solution = vector::sized(&mut self.solution, v.len());
-            vector::sweep([direction, solution], [v], |_, [direction, solution], [v]| {
+            vector::sweep([direction, solution], [v], move |_, [direction, solution], [v]| {
                 *direction = scale * v - if first { 0.0 } else { multiplier * *direction };
                 *solution = step * *direction + if first { 0.0 } else { *solution };
                 []

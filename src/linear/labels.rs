@@ -125,7 +125,7 @@ impl Labels {
         let (mut targets, mut costs) = (Vec::new(), Vec::new());
         let rows = (0..self.rows.targets.len()).into_par_iter().with_min_len(ROW_CHUNK);
         rows.map(row_loss).unzip_into_vecs(&mut targets, &mut costs);
-        RowLosses { loss, width, targets, costs }
+        RowLosses { loss, width, targets, costs, steadied: false }
     }
 }
 

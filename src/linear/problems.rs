@@ -86,7 +86,10 @@ impl<'f, 'o> Problems<'f, 'o> {
         let solver = self.solver_settings(stopping.tolerance);
         let mut objective = objective(self.prepared, index, &self.census);
         objective.stopping = Some(stopping);
-        objective.thinning = is_tuned_newton(&solver).then(Thinning::default);
+        if is_tuned_newton(&solver) {
+            objective.thinning = Some(Thinning::default());
+            objective.problem.losses.steadied = true;
+        }
         objective.interrupt = self.prepared.interrupt.as_deref().filter(|_| design.team.is_alone());
 
         let mut start = self.take_start(index);

@@ -231,7 +231,15 @@ fn add_into(sums: &mut [f64], terms: &[f64]) {
 
 #[inline(always)]
 pub(crate) fn add_scaled_into(sums: &mut [f64], scale: f64, terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += scale * term);
+    // Explicit fours serve a few dozen classes better than the compiler's long unrolled loop.
+    let length = sums.len().min(terms.len());
+    let (sums, last_sums) = sums[..length].as_chunks_mut::<4>();
+    let (terms, last_terms) = terms[..length].as_chunks::<4>();
+    for (sums, &terms) in sums.iter_mut().zip(terms) {
+        let ([a, b, c, d], [w, x, y, z]) = (*sums, terms);
+        *sums = [a + scale * w, b + scale * x, c + scale * y, d + scale * z];
+    }
+    last_sums.iter_mut().zip(last_terms).for_each(|(sum, term)| *sum += scale * term);
 }
 
 /// Sets every row of `out` to `row`.

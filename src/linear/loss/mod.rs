@@ -22,6 +22,8 @@ pub(super) struct RowLosses {
     pub targets: Vec<f64>,
     /// C times the row's weights.
     pub costs: Vec<f64>,
+    /// Whether a step leaves its rows at least their [`scalar::secant_curvature`].
+    pub steadied: bool,
 }
 
 /// The rows at one point. Slopes and curvatures include the costs.
@@ -91,7 +93,7 @@ impl RowLosses {
         directions: [&[f64]; 3],
     ) -> [f64; 10] {
         state.resize(start.len());
-        let [a, b, c] = directions;
+        let ([a, b, c], steadied) = (directions, f64::from(self.steadied));
         with_scalar_loss!(
             self.loss,
             |loss| vector::sweep(
@@ -99,10 +101,16 @@ impl RowLosses {
                 [start, a, b, c, &self.targets, &self.costs],
                 #[inline(always)]
                 move |_, row, [start, a, b, c, target, cost]| {
-                    let score = start + mixed(mix, [a, b, c]);
+                    let change = mixed(mix, [a, b, c]);
+                    let score = start + change;
                     let [value, slope, curvature] = loss.at(score, target);
-                    *row = [score, cost * slope, cost * curvature];
-                    quadratic_terms(cost * value, row[1], row[2], [a, b, c])
+                    let least = steadied * loss.steadying(score, slope, change);
+                    *row = [
+                        score,
+                        cost * slope,
+                        cost * if least > curvature { least } else { curvature },
+                    ];
+                    quadratic_terms(cost * value, cost * slope, cost * curvature, [a, b, c])
                 },
             ),
             softmax::evaluate_along(self, state, start, mix, directions)

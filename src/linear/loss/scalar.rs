@@ -5,6 +5,22 @@ use super::elementary::{exp_of_negative, ln_1p_of_fraction};
 pub(super) trait ScalarLoss {
     /// The value, slope and curvature. Without branches or calls, loops over rows vectorise.
     fn at(&self, score: f64, target: f64) -> [f64; 3];
+
+    /// The least curvature to step with, for a row whose score has just changed by `change`.
+    #[inline(always)]
+    fn steadying(&self, _score: f64, _slope: f64, _change: f64) -> f64 {
+        0.0
+    }
+}
+
+/// A row that a step has thrown far to the wrong side has the full slope but no curvature, so the
+/// next Newton step would overshoot it wildly. This is about the curvature of the secant back to
+/// the boundary. It fades as the row comes to rest, so the last steps are Newton's own.
+#[inline(always)]
+pub(super) fn secant_curvature(shortfall: f64, slope: f64, change: f64) -> f64 {
+    let unrest = 0.5 * change.abs();
+    let secant = slope.abs() / (2.0 + shortfall) * if unrest < 1.0 { unrest } else { 1.0 };
+    if shortfall > 0.0 { secant } else { 0.0 }
 }
 
 pub(super) struct Logistic;
@@ -18,6 +34,11 @@ impl ScalarLoss for Logistic {
         let (linear, wrong) =
             if margin < 0.0 { (-margin, likelier) } else { (0.0, odds * likelier) };
         [linear + ln_1p_of_fraction(odds), -sign * wrong, odds * likelier * likelier]
+    }
+
+    #[inline(always)]
+    fn steadying(&self, score: f64, slope: f64, change: f64) -> f64 {
+        secant_curvature(score * 1f64.copysign(slope), slope, change)
     }
 }
 

@@ -6,6 +6,7 @@
 use rayon::prelude::*;
 
 use super::elementary::exp_of_negative;
+use super::scalar::secant_curvature;
 use super::{RowLosses, RowState, mixed, quadratic_terms};
 use crate::matrix::{lane_dot, lane_sum, sum_of_parts};
 use crate::vector::{self, vectorised};
@@ -22,7 +23,7 @@ pub(super) fn evaluate(losses: &RowLosses, state: &mut RowState) -> f64 {
         .map(|((slopes, curvatures), scores, (targets, costs))| {
             let scores = scores.chunks_exact(width);
             for (shifted, scores) in curvatures.chunks_exact_mut(width).zip(scores.clone()) {
-                let top = scores.iter().copied().fold(f64::MIN, f64::max);
+                let top = top(scores);
                 shifted.iter_mut().zip(scores).for_each(|(shifted, score)| *shifted = score - top);
             }
             slopes.copy_from_slice(curvatures);
@@ -59,7 +60,31 @@ pub(super) fn evaluate_along(
     let coupling = coupling(losses.width, &state.curvatures, directions);
     sums[4..].iter_mut().zip(coupling).for_each(|(sum, coupling)| *sum -= coupling);
     sums[0] = value;
+    if losses.steadied {
+        steady(losses, state, start);
+    }
     sums
+}
+
+/// Raises the true class's q in rows that the step from `start` has left with another on top.
+fn steady(losses: &RowLosses, state: &mut RowState, start: &[f64]) {
+    let (width, scores, slopes) = (losses.width, &state.scores, &state.slopes);
+    state.curvatures.par_chunks_exact_mut(width).with_min_len(CHUNK).enumerate().for_each(
+        |(row, q)| {
+            let (first, class) = (row * width, losses.targets[row] as usize);
+            if q[class] < 0.5 * losses.costs[row] {
+                let shortfall =
+                    |scores: &[f64]| top(&scores[first..][..width]) - scores[first + class];
+                let (now, before) = (shortfall(scores), shortfall(start));
+                q[class] = q[class].max(secant_curvature(now, slopes[first + class], now - before));
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn top(scores: &[f64]) -> f64 {
+    scores.iter().fold(f64::MIN, |top, &score| if score > top { score } else { top })
 }
 
 /// From a row's shifted scores in `slopes` and their exponentials in `odds`, makes its slopes and

@@ -43,7 +43,6 @@ pub(super) struct Metric {
     /// The loss's diagonal, and its point.
     diagonal: (Vec<f64>, Option<PointId>),
     leverage: Vec<f64>,
-    centred: Vec<f64>,
     builds: u64,
     /// The summed curvature when M was built.
     curvature: f64,
@@ -61,7 +60,6 @@ impl Metric {
             dense: None,
             diagonal: (Vec::new(), None),
             leverage: Vec::new(),
-            centred: Vec::new(),
             builds: 0,
             curvature: 0.0,
             point: None,
@@ -224,19 +222,44 @@ impl Metric {
         }
         // Adding the same to all of a row's scores changes no multinomial loss. M must not mix that
         // direction, where the Hessian is only the ridge, with the others.
-        let mut centred = std::mem::take(&mut self.centred);
-        vector::copy(residual, vector::sized(&mut centred, residual.len()));
-        centre_rows(&mut centred, width);
-        self.solve_plainly(problem, None, &centred, out);
-        centre_rows(out, width);
-        let (penalties, diagonal, entry) = (problem.penalties, &self.diagonal.0, damped(problem));
-        let rows = out.par_chunks_exact_mut(width).with_min_len(ROWS_PER_TASK).enumerate();
-        rows.for_each(|(row, out)| {
-            let at = row * width;
-            let common = (residual[at] - centred[at]) / entry(penalties.factor(at), diagonal[at]);
-            out.iter_mut().for_each(|out| *out += common);
+        let (penalties, entry, is_dense) =
+            (problem.penalties, damped(problem), self.dense.is_some());
+        if let Some(dense) = &mut self.dense {
+            out.copy_from_slice(residual);
+            centre_rows(out, width);
+            dense.solve(problem, None, out);
+        }
+        let chunk = ROWS_PER_TASK * width;
+        let chunks = (
+            out.par_chunks_mut(chunk),
+            residual.par_chunks(chunk),
+            self.diagonal.0.par_chunks(chunk),
+        );
+        chunks.into_par_iter().enumerate().for_each(|(part, (out, residual, diagonal))| {
+            let rows = out.chunks_exact_mut(width).zip(residual.chunks_exact(width));
+            vector::vectorised(
+                #[inline(always)]
+                || {
+                    for (row, (out, residual)) in rows.enumerate() {
+                        let (factor, diagonal) = (
+                            penalties.factor(part * chunk + row * width),
+                            &diagonal[row * width..],
+                        );
+                        let mean = lane_sum(residual) / width as f64;
+                        if !is_dense {
+                            for ((out, residual), &loss) in
+                                out.iter_mut().zip(residual).zip(diagonal)
+                            {
+                                *out = (residual - mean) / entry(factor, loss);
+                            }
+                        }
+                        let common =
+                            mean / entry(factor, diagonal[0]) - lane_sum(out) / width as f64;
+                        out.iter_mut().for_each(|out| *out += common);
+                    }
+                },
+            );
         });
-        self.centred = centred;
     }
 
     fn solve_plainly(

@@ -113,7 +113,7 @@ impl Stopping {
         let (slope, free) = working_slope(problem, x, gradient);
         let (free, goal) =
             (free.as_deref().map(|free| Face { free, shift: 0.0 }), self.tolerance.powi(2) * value);
-        let bound = ridge_bound(problem, rows, &slope);
+        let bound = ridge_bound(problem, rows, &slope, goal);
         if bound <= goal {
             return bound;
         }
@@ -194,24 +194,39 @@ fn working_slope<'g>(
 }
 
 /// f − f* ≤ ‖g‖²/2μ, for a penalty of curvature μ. Free intercepts are first moved to their best,
-/// which changes the rest of the gradient by no more than their own times the longest row.
-fn ridge_bound(problem: &Problem, rows: &RowState, slope: &[f64]) -> f64 {
+/// which changes the rest of the gradient by their own times a mean of the rows. The longest row
+/// bounds that mean; where that is all that misses the `goal`, half a pass finds it.
+fn ridge_bound(problem: &Problem, rows: &RowState, slope: &[f64], goal: f64) -> f64 {
     let penalties = problem.penalties;
     let convexity = penalties.l2 * penalties.least_factor;
     if convexity == 0.0 {
         return f64::INFINITY;
     }
     let (weights, intercepts) = slope.split_at(penalties.penalised);
-    let (mut norm, mut own_gain) = (vector::norm(weights), 0.0);
-    if !intercepts.is_empty() {
-        let mut curvatures = vec![0.0; intercepts.len()];
-        crate::matrix::column_sums(&problem.losses.curvature_diagonal(rows), &mut curvatures);
-        problem.design.team.sum(&mut curvatures);
-        norm += problem.design.survey.largest_squared_norm.sqrt() * vector::norm(intercepts);
-        let sloping = intercepts.iter().zip(curvatures).filter(|(slope, _)| **slope != 0.0);
-        own_gain = sloping.map(|(slope, curvature)| slope * slope / curvature).sum();
+    let norm = vector::norm(weights);
+    if intercepts.is_empty() {
+        return 0.5 * norm * norm / convexity;
     }
-    0.5 * norm * norm / convexity + own_gain
+    let diagonal = problem.losses.curvature_diagonal(rows);
+    let mut curvatures = vec![0.0; intercepts.len()];
+    crate::matrix::column_sums(&diagonal, &mut curvatures);
+    problem.design.team.sum(&mut curvatures);
+    let shift =
+        |(&slope, curvature): (&f64, f64)| if slope == 0.0 { 0.0 } else { slope / curvature };
+    let shifts: Vec<f64> = intercepts.iter().zip(curvatures).map(shift).collect();
+    let bound =
+        |change: f64| 0.5 * (norm + change).powi(2) / convexity + vector::dot(intercepts, &shifts);
+    let most_change = problem.design.survey.largest_squared_norm.sqrt() * vector::norm(intercepts);
+    if bound(most_change) <= goal || bound(0.0) > goal {
+        return bound(most_change);
+    }
+    let mut changes = shifts.repeat(problem.design.matrix.rows());
+    problem.losses.apply_curvature(&rows.curvatures, &mut changes);
+    let mut change = vec![0.0; slope.len()];
+    problem.sum_rows(&changes, &mut change);
+    // The second term covers the change of the curvatures on the way.
+    let change = 2.0 * vector::norm(&change[..weights.len()]) + vector::norm(&shifts) * most_change;
+    bound(change.min(most_change))
 }
 
 /// Whether the preconditioned step leaves each row at least half its slope. Then the slopes after

@@ -99,28 +99,49 @@ impl Stripe {
         match (&self.entries, reading) {
             (Entries::Uniform { positions, value }, _) => {
                 let value = if reading == Reading::Squared { value * value } else { *value };
-                stream(&positions[tile], upcoming, |position| visit(position, value));
+                stream(
+                    &positions[tile],
+                    upcoming,
+                    #[inline(always)]
+                    |position| visit(position, value),
+                );
             }
             (Entries::Short { words } | Entries::Full { words, .. }, Reading::Rough) => {
-                stream(&words[tile], upcoming, |word| visit(word as u32, f64::from_bits(word)));
+                stream(
+                    &words[tile],
+                    upcoming,
+                    #[inline(always)]
+                    |word| visit(word as u32, f64::from_bits(word)),
+                );
             }
             (Entries::Short { words } | Entries::Full { words, .. }, Reading::Squared) => {
-                stream(&words[tile], upcoming, |word| {
-                    visit(word as u32, f64::from_bits(word).powi(2))
-                });
+                stream(
+                    &words[tile],
+                    upcoming,
+                    #[inline(always)]
+                    |word| visit(word as u32, f64::from_bits(word).powi(2)),
+                );
             }
             (Entries::Short { words }, Reading::Exact) => {
-                stream(&words[tile], upcoming, |word| {
-                    visit(word as u32, f64::from_bits(word & UPPER))
-                });
+                stream(
+                    &words[tile],
+                    upcoming,
+                    #[inline(always)]
+                    |word| visit(word as u32, f64::from_bits(word & UPPER)),
+                );
             }
             (Entries::Full { words, lower }, Reading::Exact) => {
                 let mut lower = lower[tile.clone()].iter();
-                stream(&words[tile], upcoming, |word| {
-                    // SAFETY: a tile has as many lower halves as words.
-                    let lower = unsafe { lower.next().unwrap_unchecked() };
-                    visit(word as u32, f64::from_bits(word & UPPER | u64::from(*lower)));
-                });
+                stream(
+                    &words[tile],
+                    upcoming,
+                    #[inline(always)]
+                    |word| {
+                        // SAFETY: a tile has as many lower halves as words.
+                        let lower = unsafe { lower.next().unwrap_unchecked() };
+                        visit(word as u32, f64::from_bits(word & UPPER | u64::from(*lower)));
+                    },
+                );
             }
         }
     }
