@@ -18,8 +18,8 @@ import hessfree
 import programs
 import report
 from cases import CASES, Problem
-from measure import MARK, MOST_REPEATS, Run, loosest_tolerance, run
 from fits import Peer, ours, peers
+from measure import MARK, MOST_REPEATS, Run, loosest_tolerance, run
 
 OWN_LIMIT = 600
 TIGHT_TOLERANCE = 1e-9

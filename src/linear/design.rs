@@ -17,11 +17,12 @@ pub(super) struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    /// Errors name columns from `base`.
+    /// For problems of `width` outputs. Errors name columns from `base`.
     pub fn new(
         source: Source<'a>,
         base: IndexBase,
         intercept: Intercept,
+        width: usize,
         team: Team,
     ) -> Result<Self, FitError> {
         // Only a free intercept can make up for a shift of the columns.
@@ -37,7 +38,7 @@ impl<'a> Design<'a> {
         }
         let columns = Columns::new(&survey);
         survey.used_columns = Vec::new();
-        let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant());
+        let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant(), width);
         Ok(Self { matrix, columns, survey, intercept, team })
     }
 

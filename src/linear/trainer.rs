@@ -73,10 +73,10 @@ impl<'a> Trainer<'a> {
         });
         team.agree(checked)?;
         let labels = Labels::new(rows, &settings, &team)?;
-        let design =
-            Design::new(source, base.unwrap_or(IndexBase::Zero), settings.intercept, team)?;
-        design.team.agree(check_sizes(&settings, &design, &labels))?;
         let (problems, width) = labels.shape(settings.loss);
+        let design =
+            Design::new(source, base.unwrap_or(IndexBase::Zero), settings.intercept, width, team)?;
+        design.team.agree(check_sizes(&settings, &design, &labels))?;
         let penalties = Penalties::new(&settings, &design, width);
         let (interrupt, base) = (None, base.unwrap_or_default());
         let prepared =

@@ -55,11 +55,13 @@ pub(crate) struct Matrix<'a> {
 
 impl<'a> Matrix<'a> {
     /// Lays out `source`, which has `nonzeros` entries, freeing it piece by piece if it is owned.
+    /// The layout is fastest for vectors of `width` outputs.
     pub fn new(
         source: Source<'a>,
         nonzeros: usize,
         columns: &Columns,
         constant: Option<f64>,
+        width: usize,
     ) -> Self {
         let (rows, stored_columns) = (source.features().rows(), columns.len());
         let density = nonzeros as f64 / (rows as f64 * stored_columns as f64).max(1.0);
@@ -68,7 +70,7 @@ impl<'a> Matrix<'a> {
         } else if stored_columns <= NARROW_COLUMNS || density >= rows::DENSE {
             Layout::Rows(Rows::new(source, columns))
         } else {
-            Layout::Tiles(Tiles::new(source, nonzeros, columns))
+            Layout::Tiles(Tiles::new(source, nonzeros, columns, width))
         };
         Self { layout, rows, stored_columns, constant, share: 1.0 }
     }

@@ -36,7 +36,13 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
     let survey = Survey::decode(&Survey::of(&source.features(), false).encode());
     assert_eq!(survey.nonzeros, x.iter().filter(|&&value| value != 0.0).count());
     let columns = Columns::new(&survey);
-    let matrix = Matrix::new(source, survey.nonzeros, &columns, constant);
+    let matrix = Matrix::new(
+        source,
+        survey.nonzeros,
+        &columns,
+        constant,
+        1 + 4 * usize::from(constant.is_none()),
+    );
     let stored: Vec<usize> = columns.stored().iter().map(|&column| column as usize).collect();
     let last = Array2::from_elem((x.nrows(), constant.iter().count()), constant.unwrap_or(0.0));
     let x = concatenate![Axis(1), x.select(Axis(1), &stored), last];
@@ -57,6 +63,11 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
             assert_close(&by_row, &squares.dot(&v), 1e-5);
             matrix.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);
             assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
+            if let Some(thinned) = matrix.thinned(flat_u, 1.0) {
+                thinned.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);
+                assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
+                assert!(thinned.share() < 0.95 && matrix.thinned(flat_u, 0.5).is_none());
+            }
         }
     }
 }
@@ -118,7 +129,7 @@ fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
     let values: Vec<f64> = (0..rows).map(|row| 0.1 + row as f64).collect();
     let features = Features::csr(columns, &offsets, &indices, &values).unwrap();
     let stored = Columns::new(&Survey::of(&features, false));
-    let matrix = Matrix::new(Source::Borrowed(features), rows, &stored, None);
+    let matrix = Matrix::new(Source::Borrowed(features), rows, &stored, None, 1);
     let v: Vec<f64> = (0..columns).map(|column| column as f64).collect();
     let mut out = vec![0.0; rows];
     matrix.multiply(&v, 1, &mut out);

@@ -55,6 +55,11 @@ impl Dense {
         Self { size: problem.variables() / grams.len(), grams, factors: None }
     }
 
+    pub fn diagonal(&self, variable: usize) -> f64 {
+        let count = self.grams.len();
+        self.grams[variable % count][variable / count * (self.size + 1)]
+    }
+
     /// out = the only matrix times `v`.
     pub fn multiply(&self, v: &[f64], out: &mut [f64]) {
         out.fill(0.0);

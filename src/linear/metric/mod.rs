@@ -26,7 +26,9 @@ const AFFORDABLE_PASSES: f64 = 60.0;
 const REBUILD: f64 = 0.5;
 /// The products after which a diagonal is rebuilt.
 const DIAGONAL_PRODUCTS: f64 = 12.0;
-/// M is stale once the summed curvature has changed by this factor.
+/// A factor with this many times the true curvature in a column cannot end a run.
+const STALE: f64 = 3.0;
+/// A diagonal is rebuilt once the summed curvature has changed by this factor.
 const DRIFT: f64 = 2.0;
 const ROWS_PER_TASK: usize = 2048;
 
@@ -121,9 +123,18 @@ impl Metric {
         self.dense.as_ref().map(|dense| dense.multiply(v, out)).is_some()
     }
 
-    /// Rebuilds an M that is too old to end a run on, and says whether it did.
+    /// Rebuilds an M that is too old to end a run on, and says whether it did. That is one with
+    /// far more curvature in some column than is there, since it hides what is left to gain.
     pub fn refresh_if_stale(&mut self, problem: &Problem, rows: &RowState, point: PointId) -> bool {
-        let stale = self.point != Some(point) && self.has_drifted(problem, rows);
+        if self.point == Some(point) {
+            return false;
+        }
+        self.find_diagonal(problem, rows, point);
+        let ridge = |variable| problem.penalties.l2 * problem.penalties.factor(variable);
+        let stale = self.dense.as_ref().is_none_or(|dense| {
+            let mut diagonal = self.diagonal.0.iter().enumerate();
+            diagonal.any(|(j, loss)| ridge(j) + dense.diagonal(j) > STALE * (ridge(j) + loss))
+        });
         if stale {
             self.point = Some(point);
             self.build(problem, rows, point);
@@ -177,10 +188,9 @@ impl Metric {
     pub fn leverage(&mut self, problem: &Problem) -> &[f64] {
         if self.leverage.is_empty() {
             let (penalties, width) = (problem.penalties, problem.width());
-            let own = 1.0;
             let inverse = |(column, loss): (usize, &[f64])| {
                 let ridge = penalties.l2 * penalties.factor(column * width);
-                positive(ridge + own * lane_sum(loss) / width as f64).recip()
+                positive(ridge + lane_sum(loss) / width as f64).recip()
             };
             let columns =
                 self.diagonal.0.par_chunks_exact(width).with_min_len(ROW_CHUNK).enumerate();

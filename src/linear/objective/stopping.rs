@@ -15,6 +15,9 @@ use crate::{Point, vector};
 
 /// The factor on a decrement that is all there is to go by, though its model does not hold.
 const UNSUPPORTED: f64 = 1e8;
+/// The share of a row's slope that the last step may take away. A row that alone holds up some
+/// direction loses all of it, or a third under the stalest M that may end a run.
+const MOST_FALL: f64 = 0.2;
 /// A loss below this share of its size at zero is nothing: a free weight has made the fit exact.
 const VANISHED: f64 = 1e-15;
 /// The share at which rows that are all on the right side count as separated.
@@ -229,7 +232,7 @@ fn ridge_bound(problem: &Problem, rows: &RowState, slope: &[f64], goal: f64) -> 
     bound(change.min(most_change))
 }
 
-/// Whether the preconditioned step leaves each row at least half its slope. Then the slopes after
+/// Whether the preconditioned step leaves each row most of its slope. Then the slopes after
 /// it are a dual point, whose gap is about the decrement. It fails where the curvature is that of
 /// rows about to drop out, such as one with an outlying value, which hides what is left to gain.
 fn model_holds(
@@ -247,7 +250,7 @@ fn model_holds(
     problem.multiply(&step, &mut changes);
     problem.losses.apply_curvature(&rows.curvatures, &mut changes);
     let failures = vector::sum([&changes, &rows.slopes], |[fall, slope]| {
-        f64::from(fall * slope.signum() > 0.5 * slope.abs() && slope != 0.0)
+        f64::from(fall * slope.signum() > MOST_FALL * slope.abs() && slope != 0.0)
     });
     !problem.design.team.any(failures > 0.0)
 }

@@ -13,7 +13,7 @@ use crate::matrix::Matrix;
 use crate::{PointId, vector};
 
 /// A row is sure to be kept from this leverage on.
-const SURE_LEVERAGE: f64 = 0.1;
+const SURE_LEVERAGE: f64 = 0.3;
 /// The passes that copying the kept rows costs.
 const COPY_PASSES: f64 = 0.5;
 /// The largest share of the entries that is copied, which bounds the memory.

@@ -25,9 +25,10 @@ pub(super) struct Tiles {
 }
 
 impl Tiles {
-    pub fn new(source: Source<'_>, nonzeros: usize, columns: &Columns) -> Self {
+    pub fn new(source: Source<'_>, nonzeros: usize, columns: &Columns, width: usize) -> Self {
         // Bands that fit the first-level cache, unless so many would leave the tiles near empty.
-        let band_bits = (columns.len() / 128).max(1).ilog2().clamp(12, 16);
+        let cached_bits = 12 - width.ilog2().min(3);
+        let band_bits = (columns.len() / 128).max(1).ilog2().clamp(cached_bits, 16);
         let entries = task_entries(nonzeros).min(MOST_STRIPE_ENTRIES);
         let stripes = source
             .convert(entries, stripe::MOST_ROWS, |piece| Stripe::new(&piece, columns, band_bits));

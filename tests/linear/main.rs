@@ -1,0 +1,9 @@
+//! Linear models through the library's interface.
+
+mod features;
+mod groups;
+mod hard_inputs;
+mod optima;
+mod passes;
+mod support;
+mod trainer;
