@@ -66,7 +66,7 @@ def loosest_tolerance(problem: Problem, peer: Peer, optimum: float) -> float | N
 
     def gap(exponent: float) -> float | None:
         result = run(problem, partial(peer.prepare, problem, 10**exponent), problem.case.limit, 1)
-        return result and result.gap(optimum)
+        return result.gap(optimum) if result else None
 
     exponent = -2.0
     while (found := gap(exponent)) is not None and not found <= MARK and exponent > -14:
@@ -74,6 +74,6 @@ def loosest_tolerance(problem: Problem, peer: Peer, optimum: float) -> float | N
         exponent -= max(0.5, math.floor(math.log10(min(found, 1) / MARK)) / 2)
     if found is None or not found <= MARK:
         return None
-    while exponent < 0 and (found := gap(exponent + 0.5)) is not None and found <= MARK:
+    while exponent < 2 and (found := gap(exponent + 0.5)) is not None and found <= MARK:
         exponent += 0.5
     return float(10**exponent)

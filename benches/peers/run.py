@@ -42,7 +42,8 @@ class Calibration:
         key = f"{problem.case}, {peer.name}, {peer.variant}"
         if key not in self.known:
             self.keep(key, loosest_tolerance(problem, peer, self.optimum(problem)))
-        return self.known[key] and float(self.known[key])
+        tolerance: float | None = self.known[key]
+        return tolerance
 
     def keep(self, key: str, value: float | None) -> None:
         print(f"{key}: {value}", file=sys.stderr)

@@ -9,6 +9,8 @@ use crate::matrix::{Columns, Matrix, Source, Survey};
 pub(super) struct Design<'a> {
     /// This process's rows.
     pub matrix: Matrix<'a>,
+    /// The number of its first row among all processes' rows.
+    pub first_row: usize,
     pub columns: Columns,
     /// Of all processes' rows. Decisions rest on this, so that all ranks take the same ones.
     pub survey: Survey,
@@ -27,10 +29,12 @@ impl<'a> Design<'a> {
     ) -> Result<Self, FitError> {
         // Only a free intercept can make up for a shift of the columns.
         let mut survey = Survey::of(&source.features(), intercept == Intercept::Free);
-        let own_nonzeros = survey.nonzeros;
+        let (own_nonzeros, mut first_row) = (survey.nonzeros, 0);
         if !team.is_alone() {
-            let all = team.lists(survey.encode());
-            survey = Survey::merged(all.iter().map(|numbers| Survey::decode(numbers)).collect());
+            let all: Vec<_> =
+                team.lists(survey.encode()).iter().map(|own| Survey::decode(own)).collect();
+            first_row = all[..team.rank()].iter().map(|own| own.rows).sum();
+            survey = Survey::merged(all);
         }
         if survey.largest_squared_norm.sqrt() > LARGEST_VALUE {
             let index = u64::from(survey.largest_column) + u64::from(base.first_index());
@@ -39,7 +43,7 @@ impl<'a> Design<'a> {
         let columns = Columns::new(&survey);
         survey.used_columns = Vec::new();
         let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant(), width);
-        Ok(Self { matrix, columns, survey, intercept, team })
+        Ok(Self { matrix, first_row, columns, survey, intercept, team })
     }
 
     /// Whether the data is large enough for threads to pay.

@@ -8,6 +8,8 @@ pub(super) struct Sample<'s> {
     /// From importance to chance. Infinite for all rows that have any.
     pub rate: f64,
     pub seed: u64,
+    /// The number of the first row among all processes' rows.
+    pub first_row: usize,
 }
 
 impl Sample<'_> {
@@ -18,8 +20,9 @@ impl Sample<'_> {
         if chance >= 1.0 {
             return 1.0;
         }
-        // The draw depends on the row alone, not on the thread that meets it.
-        let mixed = (row as u64 ^ self.seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        // The draw depends on the row alone, not on the thread or process that meets it.
+        let mixed =
+            ((self.first_row + row) as u64 ^ self.seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         if fastrand::Rng::with_seed(mixed).f64() < chance { 1.0 / chance } else { 0.0 }
     }
 }

@@ -104,6 +104,11 @@ fn separable_data_without_a_penalty_gets_finite_weights_and_a_warning() {
         assert_eq!(fit.report.warnings, [FitWarning::Separable]);
         assert!(fit.report.warnings[0].to_string().contains("separable"));
     }
+    let one_class_apart =
+        column(&[-9.0, -8.0, 1.0, 2.0, 3.0, 4.0], &[0.0, 0.0, 1.0, 2.0, 1.0, 2.0]);
+    let multinomial = settings(Loss::Multinomial, Penalty::None, Intercept::Free);
+    let report = fit(one_class_apart.examples(), &multinomial).unwrap().report;
+    assert_eq!(report.warnings, [FitWarning::Separable]);
     let settings = settings(Loss::Logistic, Penalty::None, Intercept::Free);
     let overlapping = Table::random(Loss::Logistic, (500, 4), 1.0, 2);
     assert_eq!(overlapping.fit(&settings).report.warnings, []);

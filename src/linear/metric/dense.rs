@@ -44,7 +44,8 @@ impl Dense {
             let rate = plan.sample_rows.map_or(f64::INFINITY, |wanted| {
                 wanted / design.team.total([vector::sum([&importance], |[each]| each)])[0]
             });
-            let sample = Sample { importance: &importance, rate, seed };
+            let sample =
+                Sample { importance: &importance, rate, seed, first_row: design.first_row };
             match output {
                 Some(k) => gram::single(design, plan, &sample, |row| diagonal[row * width + k]),
                 None => gram::joint(design, plan, &sample, &rows.curvatures, width),

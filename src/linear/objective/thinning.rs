@@ -56,7 +56,12 @@ impl Thinning {
         let (matrix, width) = (&problem.design.matrix, problem.width());
         let diagonal = problem.losses.curvature_diagonal(rows);
         weigh_rows(&diagonal, width, None, Some(metric.leverage(problem)), &mut self.importance);
-        let sample = Sample { importance: &self.importance, rate: SURE_LEVERAGE.recip(), seed: 0 };
+        let sample = Sample {
+            importance: &self.importance,
+            rate: SURE_LEVERAGE.recip(),
+            seed: 0,
+            first_row: problem.design.first_row,
+        };
         let weights = vector::sized(&mut self.weights, matrix.rows());
         vector::sweep([weights], [], |row, [weight], []| {
             *weight = sample.weight(row);
