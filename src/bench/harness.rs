@@ -44,15 +44,15 @@ impl Benchmark {
         Self { solvers, runs: Vec::new() }
     }
 
-    /// Runs every solver on a problem, and returns the new runs. An objective that fails makes
-    /// a failed run.
+    /// Runs every solver on a problem, and returns the new runs. Each solver gets a new objective,
+    /// so that none gains from what another left in it. An objective that fails makes a failed run.
     ///
     /// # Errors
     /// If a solver refuses the problem. The problem is then left out for all of them.
-    pub fn run(
+    pub fn run<O: Objective>(
         &mut self,
         problem: &str,
-        objective: &mut dyn Objective,
+        mut new_objective: impl FnMut() -> O,
         start: &[f64],
     ) -> Result<&[Run], SetupError> {
         let run_solver = |(solver, settings): &(String, Settings)| {
@@ -62,7 +62,7 @@ impl Benchmark {
                 ControlFlow::Continue(())
             };
             let minimizer = Minimizer::new(settings).with_callback(&mut record);
-            let report = minimizer.run(objective, start)?.report;
+            let report = minimizer.run(&mut new_objective(), start)?.report;
             let (problem, solver) = (problem.to_owned(), solver.clone());
             Ok(Run { problem, dimension: start.len(), solver, report, trace })
         };

@@ -7,9 +7,9 @@
 //! let mut trust_region = Settings::default();
 //! trust_region.method = Method::TrustRegion;
 //! let mut benchmark = Benchmark::new([("default", Settings::default()), ("tr", trust_region)]);
-//! for mut problem in TestProblem::all(20) {
+//! for problem in TestProblem::all(20) {
 //!     let (name, start) = (problem.name(), problem.start());
-//!     benchmark.run(name, &mut problem, &start)?;
+//!     benchmark.run(name, || problem, &start)?;
 //! }
 //! println!("{benchmark}");
 //! # Ok::<(), hessfree::SetupError>(())

@@ -125,9 +125,9 @@ impl Run {
 }
 
 pub(super) fn curvature_share(runs: &[&Run]) -> f64 {
-    let steps: f64 = runs.iter().map(|run| run.report.curvature_steps as f64).sum();
-    let iterations: f64 = runs.iter().map(|run| Cost::Iterations.of(&run.report)).sum();
-    steps / iterations.max(1.0)
+    let steps: usize = runs.iter().map(|run| run.report.curvature_steps).sum();
+    let iterations: usize = runs.iter().map(|run| run.report.iterations).sum();
+    steps as f64 / iterations.max(1) as f64
 }
 
 impl Benchmark {

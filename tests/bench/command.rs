@@ -72,6 +72,12 @@ fn a_files_optimum_is_trains_on_the_scale_of_the_mean() {
 }
 
 #[test]
+fn a_run_gains_nothing_from_the_one_before() {
+    let runs = runs("--precondition --method an2cls,an2cls data/digits");
+    assert_eq!(runs[0]["trace"], runs[1]["trace"]);
+}
+
+#[test]
 fn files_of_one_name_are_told_apart() {
     let runs = runs("--method tr data/wine data/wdbc ./data/wine");
     let names: Vec<_> = runs.iter().map(|run| &run["problem"]).collect();

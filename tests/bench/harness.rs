@@ -9,9 +9,9 @@ fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
 }
 
 fn run_all(benchmark: &mut Benchmark, problems: impl Iterator<Item = TestProblem>) {
-    for mut problem in problems {
+    for problem in problems {
         let (name, start) = (problem.name(), problem.start());
-        benchmark.run(name, &mut problem, &start).unwrap();
+        benchmark.run(name, || problem, &start).unwrap();
     }
 }
 
@@ -28,8 +28,8 @@ fn three_solvers() -> Benchmark {
 
 fn named_by_a_user(name: &str) -> Benchmark {
     let mut benchmark = Benchmark::new([(name, Settings::default())]);
-    let mut problem = TestProblem::named("tridia", 5).unwrap();
-    benchmark.run(name, &mut problem, &[1.0; 5]).unwrap();
+    let problem = TestProblem::named("tridia", 5).unwrap();
+    benchmark.run(name, || problem, &[1.0; 5]).unwrap();
     benchmark
 }
 
@@ -92,8 +92,8 @@ fn summaries_follow_the_papers_definitions() {
 fn a_refused_problem_leaves_no_runs() {
     let invalid = settings(|s| s.tolerance = -1.0);
     let mut benchmark = Benchmark::new([("good", Settings::default()), ("bad", invalid)]);
-    let mut problem = TestProblem::named("power", 5).unwrap();
-    assert!(benchmark.run("power", &mut problem, &[1.0; 5]).is_err());
+    let problem = TestProblem::named("power", 5).unwrap();
+    assert!(benchmark.run("power", || problem, &[1.0; 5]).is_err());
     assert!(benchmark.runs().is_empty());
     assert!(benchmark.summaries().iter().all(|s| s.solved == 0 && s.efficiency == 0.0));
 }
@@ -165,9 +165,9 @@ mod plots {
     fn empty_and_degenerate_curves_are_drawn() {
         let mut benchmark = Benchmark::new([("default", Settings::default())]);
         assert_eq!(html(&benchmark).matches("<svg").count(), 3);
-        let mut problem = TestProblem::named("power", 5).unwrap();
+        let problem = TestProblem::named("power", 5).unwrap();
         for start in [0.0, 1e200] {
-            benchmark.run("power", &mut problem, &[start; 5]).unwrap();
+            benchmark.run("power", || problem, &[start; 5]).unwrap();
         }
         assert_eq!(html(&benchmark).matches("<svg").count(), 5);
         let mut svg = Vec::new();

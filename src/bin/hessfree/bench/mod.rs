@@ -6,6 +6,7 @@ mod mean;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use hessfree::Preset;
 use hessfree::bench::Benchmark;
 use hessfree::format::{LibsvmReader, OutputFile, ReadOptions};
 use hessfree::linear::{Examples, FitSettings, Loss, Trainer};
@@ -31,7 +32,7 @@ pub fn run(args: &BenchArgs) -> Outcome {
     let left_out =
         args.threads.pool(1)?.install(|| run_problems(&mut benchmark, args, files, console));
     if !benchmark.runs().is_empty() {
-        console.log(&benchmark);
+        let printed = if args.quiet { Ok(()) } else { console.result(&benchmark) };
         let written = [
             csv.map(|file| file.fill(|out| benchmark.write_csv(out))),
             json.map(|file| {
@@ -43,6 +44,7 @@ pub fn run(args: &BenchArgs) -> Outcome {
             html.map(|file| file.fill(|out| benchmark.write_html(out))),
         ];
         written.into_iter().flatten().collect::<Result<(), _>>()?;
+        printed?;
     }
     match left_out {
         0 => Ok(()),
@@ -80,10 +82,10 @@ fn run_problems(
         }
         bar.inc(1);
     };
-    for mut problem in built_in {
+    for problem in built_in {
         let (name, start) = (problem.name(), problem.start());
         bar.set_message(name);
-        record(name, benchmark.run(name, &mut problem, &start).map(drop).map_err(Failure::new));
+        record(name, benchmark.run(name, || problem, &start).map(drop).map_err(Failure::new));
     }
     for (path, reader) in files {
         let name = short_name(path, &args.files);
@@ -110,9 +112,14 @@ fn run_file(
     let mut settings = FitSettings::default();
     settings.loss = Loss::Multinomial;
     settings.c = args.cost.unwrap_or(1.0 / (args.gamma * rows));
+    // Under the published preset the objective has no preconditioner, and its products are exact.
+    settings.solver.preset = if args.precondition { Preset::Tuned } else { Preset::Published };
     let divisor = settings.c * rows;
     let trainer = Trainer::new(Examples::from(data), settings)?;
-    let (sum, dimension) = trainer.objective()?;
-    let mut objective = Mean { sum, divisor, assists: args.precondition };
-    Ok(benchmark.run(name, &mut objective, &vec![0.0; dimension]).map(drop)?)
+    let (_, dimension) = trainer.objective()?;
+    let new_objective = || {
+        let (sum, _) = trainer.objective().expect("the same call has just succeeded");
+        Mean { sum, divisor, assists: args.precondition }
+    };
+    Ok(benchmark.run(name, new_objective, &vec![0.0; dimension]).map(drop)?)
 }
