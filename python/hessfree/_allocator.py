@@ -1,4 +1,4 @@
-"""Loads the compiled module with its allocator set to give freed memory back at once.
+"""Loads the compiled module with its allocator set to give large free regions back at once.
 
 Otherwise the allocator would wait for the next fit to do so, and NumPy could not use that memory.
 It reads the setting only from the environment, as it is loaded.
@@ -7,7 +7,7 @@ It reads the setting only from the environment, as it is loaded.
 import importlib
 import os
 
-_SETTING = "MIMALLOC_PURGE_DELAY"
+_SETTING = "MIMALLOC_ARENA_PURGE_MULT"
 
 if _SETTING not in os.environ:
     os.environ[_SETTING] = "0"
