@@ -19,8 +19,10 @@ pub(super) enum Cell<'a> {
 
 use Cell::{Count, Fixed, Scientific, Text};
 
+type Fill<Row> = fn(&Row) -> Cell<'_>;
+
 /// A column's name in files, its title for readers, and how to fill it.
-type RunColumn = (&'static str, &'static str, fn(&Run) -> Cell<'_>);
+type RunColumn = (&'static str, &'static str, Fill<Run>);
 
 const RUN_COLUMNS: [RunColumn; 14] = [
     ("problem", "problem", |run| Text(&run.problem)),
@@ -39,7 +41,7 @@ const RUN_COLUMNS: [RunColumn; 14] = [
     ("seconds", "seconds", |run| Fixed(run.report.seconds, 4)),
 ];
 
-type SummaryColumn = (&'static str, fn(&Summary) -> Cell<'_>);
+type SummaryColumn = (&'static str, Fill<Summary>);
 
 const SUMMARY_COLUMNS: [SummaryColumn; 12] = [
     ("solver", |summary| Text(&summary.solver)),
@@ -99,10 +101,10 @@ pub(super) struct Table {
 }
 
 impl Table {
-    fn new<Row>(columns: &[(&str, fn(&Row) -> Cell<'_>)], rows: &[Row]) -> Self {
+    fn new<Row>(columns: &[(&str, Fill<Row>)], rows: &[Row]) -> Self {
         let titles = columns.iter().map(|(title, _)| (*title).to_owned()).collect();
         let cells = |row| columns.iter().map(|(_, cell)| cell(row).for_readers()).collect();
-        let is_text = |cell: fn(&Row) -> Cell<'_>| matches!(rows.first().map(cell), Some(Text(_)));
+        let is_text = |cell: Fill<Row>| matches!(rows.first().map(cell), Some(Text(_)));
         Self {
             rows: [titles].into_iter().chain(rows.iter().map(cells)).collect(),
             is_text: columns.iter().map(|&(_, cell)| is_text(cell)).collect(),

@@ -48,7 +48,8 @@ fn each_method_may_have_its_own_preset_and_step() {
     assert_eq!(dimensions, [8, 8, 8, 16, 16, 16]);
     let exact_products = runs[4]["hessian_products"].as_u64().unwrap();
     assert!(
-        exact_products % 16 == 0 && runs[3]["hessian_products"].as_u64() < Some(exact_products)
+        exact_products.is_multiple_of(16)
+            && runs[3]["hessian_products"].as_u64() < Some(exact_products)
     );
     assert_ne!(runs[3]["trace"], runs[5]["trace"]);
 }
