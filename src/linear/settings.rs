@@ -198,6 +198,12 @@ impl FitSettings {
     }
 }
 
+impl Loss {
+    pub(super) fn is_logistic(self) -> bool {
+        matches!(self, Self::Logistic | Self::Multinomial)
+    }
+}
+
 impl Penalty {
     /// The factors on ‖w‖₁ and on ½‖w‖².
     pub(super) fn strengths(self) -> (f64, f64) {

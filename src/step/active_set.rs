@@ -14,6 +14,12 @@ const MOST_ROUNDS: usize = 200;
 const MOST_RETREATS: usize = 60;
 /// The share of its first-order gain that a move must keep.
 const SUFFICIENT_GAIN: f64 = 0.01;
+/// Coordinates are released once their residual is this share of the face's.
+const RELEASE_SHARE: f64 = 0.3;
+/// The smallest relative residual asked of a solve on a face.
+const FACE_FORCING: f64 = 0.05;
+/// The factor on the damping after a full move.
+const DAMPING_DECAY: f64 = 0.1;
 
 /// The model's scaled proximal-gradient residual, in two parts.
 #[derive(Clone, Copy, Debug)]
@@ -148,10 +154,6 @@ impl ActiveSet {
         Ok(false)
     }
 }
-
-const RELEASE_SHARE: f64 = 0.3;
-const FACE_FORCING: f64 = 0.05;
-const DAMPING_DECAY: f64 = 0.1;
 
 fn residual(model: &Composite, pieces: Pieces) -> Residual {
     let (pull, Buffers { scales, gradient, .. }) = (model.pull(), &*model.buffers);

@@ -63,8 +63,14 @@ impl Span {
         let mut best = probe([1.0, 0.0, 0.0]);
         let (mut last, noise) = (best, NOISE * anchor.value);
         let (mut change, mut gain) = newton_step(&best.derivatives);
-        for _ in 0..MOST_EVALUATIONS {
-            if best.value > anchor.value + noise || best.value.is_nan() {
+        let has_kinks = !problem.losses.loss.is_logistic();
+        for evaluation in 0..MOST_EVALUATIONS {
+            let overshot = last.value > best.value.min(anchor.value) + noise;
+            if has_kinks && overshot && evaluation < MOST_EVALUATIONS / 2 {
+                // Only from beyond a kink can Newton see the rows that were crossed.
+                let (back, _) = newton_step(&last.derivatives);
+                last = probe([0, 1, 2].map(|k| last.mix[k] + back[k]));
+            } else if best.value > anchor.value + noise || best.value.is_nan() {
                 // Far beyond the least point the loss is nearly linear, and Newton is no guide.
                 last = probe(best.mix.map(|multiple| 0.25 * multiple));
             } else if gain > noise.max(WORTHWHILE * (anchor.value - best.value)) {

@@ -137,7 +137,7 @@ impl Stopping {
         if estimate > goal || model_holds(problem, metric, rows, free, &slope) {
             return estimate.min(bound);
         }
-        self.separable |= is_logistic(problem) && problem.penalties.has_free_weights();
+        self.separable |= problem.losses.loss.is_logistic() && problem.penalties.has_free_weights();
         if bound.is_finite() { bound } else { estimate.max(UNSUPPORTED * decrement) }
     }
 
@@ -150,13 +150,9 @@ impl Stopping {
     }
 }
 
-fn is_logistic(problem: &Problem) -> bool {
-    matches!(problem.losses.loss, Loss::Logistic | Loss::Multinomial)
-}
-
 /// Whether weights are free to grow, and every row is more likely right than wrong.
 fn is_separated(problem: &Problem, rows: &RowState) -> bool {
-    if !is_logistic(problem) || !problem.penalties.has_free_weights() {
+    if !problem.losses.loss.is_logistic() || !problem.penalties.has_free_weights() {
         return false;
     }
     let mut rows = rows.slopes.chunks_exact(problem.width()).zip(&problem.losses.costs);
