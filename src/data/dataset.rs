@@ -3,6 +3,8 @@
 use rayon::prelude::*;
 use sprs::{CsMat, SpIndex};
 
+use super::RowBlock;
+
 /// The index of a file's first column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,20 +14,6 @@ pub enum IndexBase {
     /// As LIBSVM and LIBLINEAR write.
     #[default]
     One,
-}
-
-/// Consecutive rows in compressed form.
-///
-/// Blocks stay as the reader's threads made them, so that a fit can turn each into its own layout
-/// and free it without ever holding the data twice.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct RowBlock {
-    /// Row i holds the entries `offsets[i]..offsets[i + 1]`. Starts with 0.
-    pub offsets: Vec<usize>,
-    /// As written in the file, so not less the base. Strictly increasing within a row.
-    pub indices: Vec<u32>,
-    /// Finite and not zero.
-    pub values: Vec<f64>,
 }
 
 /// Labelled sparse rows.
@@ -48,12 +36,6 @@ impl IndexBase {
     }
 }
 
-impl RowBlock {
-    pub fn rows(&self) -> usize {
-        self.offsets.len().saturating_sub(1)
-    }
-}
-
 impl Dataset {
     /// The number of rows.
     pub fn rows(&self) -> usize {
@@ -67,7 +49,7 @@ impl Dataset {
 
     /// The number of stored values. Explicit zeros are not stored.
     pub fn nonzeros(&self) -> usize {
-        self.blocks.iter().map(|block| block.values.len()).sum()
+        self.blocks.iter().map(|block| block.values().len()).sum()
     }
 
     /// Each row's label or regression target.
@@ -94,8 +76,9 @@ impl Dataset {
             return 0;
         }
         let end = columns + self.base.first_index() as usize;
-        let beyond =
-            |block: &RowBlock| block.indices.iter().filter(|&&index| index as usize >= end).count();
+        let beyond = |block: &RowBlock| {
+            block.indices().iter().filter(|&&index| index as usize >= end).count()
+        };
         self.blocks.par_iter().map(beyond).sum()
     }
 
@@ -117,7 +100,7 @@ impl Dataset {
         let mut start = 0;
         let mut jobs = Vec::with_capacity(self.blocks.len());
         for block in self.blocks {
-            let length = block.values.len();
+            let length = block.values().len();
             let (ends, later_ends) = rest.0.split_at_mut(block.rows());
             let (indices, later_indices) = rest.1.split_at_mut(length);
             let (values, later_values) = rest.2.split_at_mut(length);
@@ -130,10 +113,10 @@ impl Dataset {
             for (end, offset) in ends.iter_mut().zip(block.offsets.iter().skip(1)) {
                 *end = I::from_usize(start + offset);
             }
-            for (column, index) in indices.iter_mut().zip(&block.indices) {
+            for (column, index) in indices.iter_mut().zip(block.indices()) {
                 *column = I::from_usize((index - first) as usize);
             }
-            values.copy_from_slice(&block.values);
+            values.copy_from_slice(block.values());
         });
         (offsets, indices, values)
     }

@@ -1,12 +1,13 @@
 //! Plain data: what files hold, and what a fit takes and gives.
 
+mod block;
 mod dataset;
 mod features;
 mod model;
 mod model_kind;
 mod model_scores;
 
-pub(crate) use dataset::RowBlock;
+pub(crate) use block::RowBlock;
 pub use dataset::{Dataset, IndexBase};
 pub(crate) use features::{Buffer, Chunk, Floats};
 pub use features::{DataError, FeatureIndex, FeatureValue, Features};

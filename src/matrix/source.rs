@@ -100,7 +100,7 @@ fn split_dataset(dataset: Dataset, entries: usize) -> Vec<(usize, Dataset)> {
             held = 0;
         }
         row += block.rows();
-        held += block.values.len();
+        held += block.values().len();
         if let Some((_, part)) = parts.last_mut() {
             part.blocks.push(block);
         }

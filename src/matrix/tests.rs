@@ -18,7 +18,8 @@ fn random(rows: usize, columns: usize, density: f64, value: fn(f64) -> f64) -> A
 fn dataset(x: &Array2<f64>) -> Dataset {
     let block = |rows: ArrayView2<f64>| {
         let (offsets, indices, values) = CsMat::csr_from_dense(rows, 0.0).into_raw_storage();
-        RowBlock { offsets, indices: indices.iter().map(|&j| j as u32 + 1).collect(), values }
+        let indices: Vec<u32> = indices.iter().map(|&j| j as u32 + 1).collect();
+        RowBlock::new(offsets, &indices, &values)
     };
     let blocks = x.axis_chunks_iter(Axis(0), 97).map(block).collect();
     Dataset { blocks, labels: Vec::new(), columns: x.ncols(), base: IndexBase::One }

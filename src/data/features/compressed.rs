@@ -152,7 +152,7 @@ impl<'a> DatasetRows<'a> {
             let (rows, entries) = starts[starts.len() - 1];
             starts.push((
                 rows + block.offsets.len().saturating_sub(1),
-                entries + block.indices.len(),
+                entries + block.indices().len(),
             ));
         }
         Self { dataset, starts }
@@ -176,8 +176,8 @@ impl RowSource for DatasetRows<'_> {
             (offsets[0]..offsets[offsets.len() - 1], self.dataset.base.first_index());
         buffer.clear();
         buffer.offsets.extend(offsets.iter().map(|offset| offset - range.start));
-        buffer.columns.extend(block.indices[range.clone()].iter().map(|index| index - base));
-        Chunk { values: &block.values[range], ..buffer.chunk(rows.start) }
+        buffer.columns.extend(block.indices()[range.clone()].iter().map(|index| index - base));
+        Chunk { values: &block.values()[range], ..buffer.chunk(rows.start) }
     }
 
     fn entries_before(&self, row: usize) -> usize {

@@ -12,20 +12,26 @@ use crate::format::number::{self, WINDOW};
 const LARGEST_INDEX: u32 = u32::MAX - 1;
 
 /// The rows of a piece of text.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Rows {
     pub block: RowBlock,
     pub labels: Vec<f64>,
     /// The largest index plus one, explicit zeros included; 0 without any.
     pub index_end: u32,
     pub has_index_zero: bool,
-    /// Line ends passed, so far if there was a fault.
+    /// The line ends in the text.
     pub lines: u64,
 }
 
+/// The rows so far, in the terms of [`Rows`] and [`RowBlock`].
 struct Parser<'a> {
     options: &'a ReadOptions,
-    rows: Rows,
+    offsets: Vec<usize>,
+    indices: Vec<u32>,
+    values: Vec<f64>,
+    labels: Vec<f64>,
+    index_end: u32,
+    has_index_zero: bool,
     unsorted: Vec<(u32, f64)>,
 }
 
@@ -64,47 +70,51 @@ impl<'a> Text<'a> {
     }
 }
 
-impl Rows {
-    /// Room for the rows of `text`, so that they are neither moved nor left with much to spare.
-    fn with_room_for(text: &[u8]) -> Self {
-        let count = |byte| memchr::memchr_iter(byte, text).count();
-        let (lines, pairs) = (count(b'\n') + 1, count(b':').min(text.len() / " 1:1".len()));
-        let mut offsets = Vec::with_capacity(lines + 1);
-        offsets.push(0);
-        let (indices, values) = (Vec::with_capacity(pairs), Vec::with_capacity(pairs));
-        let block = RowBlock { offsets, indices, values };
-        Self { block, labels: Vec::with_capacity(lines), ..Self::default() }
-    }
-}
-
 /// Parses whole lines. A fault comes with the number of lines before its own.
 pub(super) fn parse(piece: &mut Vec<u8>, options: &ReadOptions) -> Result<Rows, (u64, Fault)> {
-    let mut parser = Parser { options, rows: Rows::with_room_for(piece), unsorted: Vec::new() };
+    let mut parser = Parser::with_room_for(piece, options);
     // Ctrl-Z ends the files of some DOS and Windows tools.
     piece.pop_if(|last| *last == 0x1a);
     if piece.last().is_some_and(|&last| last != b'\n') {
         piece.push(b'\n');
     }
     piece.extend([b'\n'; WINDOW]);
-    let mut text = Text(piece);
+    let (mut text, mut lines) = (Text(piece), 0);
     while text.0.len() > WINDOW {
-        parser.line(&mut text).map_err(|fault| (parser.rows.lines, fault))?;
+        parser.line(&mut text).map_err(|fault| (lines, fault))?;
         text.rest_of_line();
         text.advance(if text.0.starts_with(b"\r\n") { 2 } else { 1 });
-        parser.rows.lines += 1;
+        lines += 1;
     }
-    // Explicit zeros, comments and query ids have colons too.
-    parser.rows.block.indices.shrink_to_fit();
-    parser.rows.block.values.shrink_to_fit();
-    Ok(parser.rows)
+    let Parser { offsets, indices, values, labels, index_end, has_index_zero, .. } = parser;
+    let block = RowBlock::new(offsets, &indices, &values);
+    Ok(Rows { block, labels, index_end, has_index_zero, lines })
 }
 
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    /// Counts first, since arrays that grow by steps leave garbage behind.
+    fn with_room_for(text: &[u8], options: &'a ReadOptions) -> Self {
+        let count = |byte| memchr::memchr_iter(byte, text).count();
+        let (lines, pairs) = (count(b'\n') + 1, count(b':').min(text.len() / " 1:1".len()));
+        let mut offsets = Vec::with_capacity(lines + 1);
+        offsets.push(0);
+        Self {
+            options,
+            offsets,
+            indices: Vec::with_capacity(pairs),
+            values: Vec::with_capacity(pairs),
+            labels: Vec::with_capacity(lines),
+            index_end: 0,
+            has_index_zero: false,
+            unsorted: Vec::new(),
+        }
+    }
+
     fn line(&mut self, text: &mut Text) -> Result<(), Fault> {
         // Not only on the first line, since files get concatenated.
         text.0 = text.0.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text.0);
         let Some(label) = self.label(text)? else { return Ok(()) };
-        let start = self.rows.block.indices.len();
+        let start = self.indices.len();
         let mut is_tidy = true;
         loop {
             is_tidy &= self.usual_pairs(text, start);
@@ -116,16 +126,15 @@ impl Parser<'_> {
                 break;
             }
             if let Some((index, value)) = pair(token, text)? {
-                let block = &mut self.rows.block;
                 is_tidy &=
-                    value != 0.0 && block.indices[start..].last().is_none_or(|&last| last < index);
-                block.indices.push(index);
-                block.values.push(value);
+                    value != 0.0 && self.indices[start..].last().is_none_or(|&last| last < index);
+                self.indices.push(index);
+                self.values.push(value);
             }
             text.take_while(is_blank);
         }
         self.finish_row(start, is_tidy)?;
-        self.rows.labels.push(label);
+        self.labels.push(label);
         Ok(())
     }
 
@@ -165,7 +174,7 @@ impl Parser<'_> {
     /// indices increased, from those since `start`, and no value was zero.
     #[inline(never)]
     fn usual_pairs(&mut self, text: &mut Text, start: usize) -> bool {
-        let RowBlock { indices, values, .. } = &mut self.rows.block;
+        let Self { indices, values, .. } = self;
         let mut previous = indices[start..].last().map_or(-1, |&last| i64::from(last));
         let mut is_tidy = true;
         let mut rest = text.0;
@@ -191,14 +200,14 @@ impl Parser<'_> {
         if !is_tidy {
             self.sort_row(start)?;
         }
-        let RowBlock { offsets, indices, values } = &mut self.rows.block;
+        let Self { offsets, indices, values, .. } = self;
         if let (Some(&first), Some(&last)) = (indices.get(start), indices.last()) {
             if first == 0 && self.options.index_base == Some(IndexBase::One) {
                 let cause = "index 0, where indices are to start at 1 (as the model or the index base option says)";
                 return Err(Fault::token(format!("0:{}", values[start]).as_bytes(), cause));
             }
-            self.rows.has_index_zero |= first == 0;
-            self.rows.index_end = self.rows.index_end.max(last + 1);
+            self.has_index_zero |= first == 0;
+            self.index_end = self.index_end.max(last + 1);
         }
         if !is_tidy {
             let mut end = start;
@@ -214,8 +223,7 @@ impl Parser<'_> {
     }
 
     fn sort_row(&mut self, start: usize) -> Result<(), Fault> {
-        let (indices, values) =
-            (&mut self.rows.block.indices[start..], &mut self.rows.block.values[start..]);
+        let (indices, values) = (&mut self.indices[start..], &mut self.values[start..]);
         if indices.is_sorted_by(|a, b| a < b) {
             return Ok(());
         }

@@ -23,8 +23,7 @@ pub(super) struct Sizes {
 
 impl Default for Sizes {
     fn default() -> Self {
-        // Allocators reuse the blocks of pieces this large as soon as a fit frees them. Smaller
-        // ones stay in pools by size, which raised the peak memory by half.
+        // Large enough that the rows of a piece fill a huge page.
         Self { piece: 4 << 20, longest_line: 1 << 30 }
     }
 }

@@ -12,7 +12,7 @@ type Row = (f64, Vec<(u32, f64)>);
 fn rows_of(data: &Dataset) -> Vec<Row> {
     let entries = data.blocks.iter().flat_map(|block| {
         let row = |&[start, end]: &[usize; 2]| {
-            (start..end).map(|k| (block.indices[k], block.values[k])).collect()
+            (start..end).map(|k| (block.indices()[k], block.values()[k])).collect()
         };
         block.offsets.array_windows().map(row)
     });
