@@ -59,11 +59,13 @@ impl FileReader {
 
     fn next_piece(&self, text: &mut Vec<u8>, options: &ReadOptions) -> Option<Outcome> {
         let (place, read) = self.pieces.next(options.sizes, text)?;
-        if let Some(on_progress) = &self.on_progress {
-            on_progress(text.len() as u64);
-        }
-        let read = read.map_err(|fault| (count_line_ends(text), fault));
-        Some((place, read.and_then(|()| parse(text, options))))
+        let rows = read.map_err(|fault| (count_line_ends(text), fault)).and_then(|first| {
+            if let Some(on_progress) = &self.on_progress {
+                on_progress((text.len() - first) as u64);
+            }
+            parse(text, first, options)
+        });
+        Some((place, rows))
     }
 
     fn count_lines(

@@ -70,16 +70,20 @@ impl<'a> Text<'a> {
     }
 }
 
-/// Parses whole lines. A fault comes with the number of lines before its own.
-pub(super) fn parse(piece: &mut Vec<u8>, options: &ReadOptions) -> Result<Rows, (u64, Fault)> {
-    let mut parser = Parser::with_room_for(piece, options);
+/// Parses the whole lines from `first` on. A fault comes with the number of lines before its own.
+pub(super) fn parse(
+    piece: &mut Vec<u8>,
+    first: usize,
+    options: &ReadOptions,
+) -> Result<Rows, (u64, Fault)> {
+    let mut parser = Parser::with_room_for(&piece[first..], options);
     // Ctrl-Z ends the files of some DOS and Windows tools.
     piece.pop_if(|last| *last == 0x1a);
     if piece.last().is_some_and(|&last| last != b'\n') {
         piece.push(b'\n');
     }
     piece.extend([b'\n'; WINDOW]);
-    let (mut text, mut lines) = (Text(piece), 0);
+    let (mut text, mut lines) = (Text(&piece[first..]), 0);
     while text.0.len() > WINDOW {
         parser.line(&mut text).map_err(|fault| (lines, fault))?;
         text.rest_of_line();

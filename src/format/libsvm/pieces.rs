@@ -57,9 +57,9 @@ impl Pieces {
         }))
     }
 
-    /// Puts the next piece into `text` and returns a key that orders it. After a fault, `text` holds
-    /// what came before.
-    pub fn next(&self, sizes: Sizes, text: &mut Vec<u8>) -> Option<(u64, Result<(), Fault>)> {
+    /// Puts the next piece into `text` and returns a key that orders it, and where in `text` it
+    /// starts. After a fault, `text` holds what came before.
+    pub fn next(&self, sizes: Sizes, text: &mut Vec<u8>) -> Option<(u64, Result<usize, Fault>)> {
         match self {
             Self::File { file, range, next } => {
                 let start = next.fetch_add(sizes.piece, Ordering::Relaxed);
@@ -75,14 +75,15 @@ impl Pieces {
         let Self::File { file, range, .. } = self else { return Ok(0) };
         let mut text = Vec::new();
         (0..range.start).step_by(sizes.piece as usize).try_fold(0, |lines, start| {
-            read_lines(file, start..range.start.min(start + sizes.piece), sizes, &mut text)?;
-            Ok(lines + count_line_ends(&text))
+            let first =
+                read_lines(file, start..range.start.min(start + sizes.piece), sizes, &mut text)?;
+            Ok(lines + count_line_ends(&text[first..]))
         })
     }
 }
 
 impl Sequence {
-    fn next(&mut self, sizes: Sizes, text: &mut Vec<u8>) -> Option<(u64, Result<(), Fault>)> {
+    fn next(&mut self, sizes: Sizes, text: &mut Vec<u8>) -> Option<(u64, Result<usize, Fault>)> {
         let mut stream = self.stream.take()?;
         let start = self.position;
         text.clear();
@@ -102,17 +103,17 @@ impl Sequence {
             self.position += end as u64;
             self.stream = Some(stream);
         }
-        Some((start, Ok(())))
+        Some((start, Ok(0)))
     }
 }
 
-/// Reads the lines that start within `range`.
+/// Reads the lines that start within `range`, and returns where in `text` the first one is.
 fn read_lines(
     file: &File,
     range: Range<u64>,
     sizes: Sizes,
     text: &mut Vec<u8>,
-) -> Result<(), Fault> {
+) -> Result<usize, Fault> {
     // One byte more on either side tells whether a line starts at the edge.
     let from = range.start.saturating_sub(1);
     let length = (range.end - from) as usize;
@@ -121,12 +122,12 @@ fn read_lines(
     let first = if range.start == 0 { Some(0) } else { next_line_start(text, 0) };
     let Some(first) = first.filter(|&first| first < length) else {
         text.clear();
-        return Ok(());
+        return Ok(0);
     };
-    let outcome = finish_line(&mut source, length - 1, sizes, text);
-    text.drain(..first);
-    text.truncate(outcome? - first);
-    Ok(())
+    let end = finish_line(&mut source, length - 1, sizes, text)
+        .inspect_err(|_| _ = text.drain(..first))?;
+    text.truncate(end);
+    Ok(first)
 }
 
 /// Replaces `text` by the next `length` bytes, or those that remain, without zeroing it first.
