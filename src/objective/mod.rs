@@ -56,7 +56,8 @@ pub trait Objective {
 
     /// out = M⁻¹·residual, for a symmetric positive definite M that resembles the Hessian at `x`.
     ///
-    /// M may change from one point to the next, but not at one point.
+    /// M may change from one point to the next, but not at one point. Without it, the tuned preset
+    /// learns an M from products once solves grow long.
     fn precondition(&mut self, x: &Point, residual: &[f64], out: &mut [f64]) -> Evaluation {
         Err(ObjectiveError::NotSupplied)
     }

@@ -5,7 +5,9 @@ use std::time::Instant;
 use super::escape::Escape;
 use super::methods::{self, Rule};
 use super::minimizer::Callback;
+use super::nudge::Nudge;
 use super::state::{State, Trial};
+use super::stretch::stretch;
 use super::watch::Watch;
 use super::{Progress, Report, Settings, Solution, Status};
 use crate::objective::{Interrupt, Interruptible, Iterate, Objective, Oracle};
@@ -23,6 +25,7 @@ pub(super) struct Run<'a> {
     /// Made before the first step, since σ₀ depends on the start.
     rule: Option<Box<dyn Rule>>,
     escape: Escape,
+    nudge: Nudge,
     /// The lowest point so far, if a method has since gone uphill.
     best: Option<Iterate>,
     iterations: usize,
@@ -48,12 +51,14 @@ impl<'a> Run<'a> {
             trial: Iterate::new(vec![0.0; start.len()]),
             current: Iterate::new(start),
             differentiated: None,
+            model_error: 1.0,
             scratch: Vec::new(),
         };
         Self {
             state,
             rule: None,
             escape: Escape::default(),
+            nudge: Nudge::default(),
             best: None,
             iterations: 0,
             accepted_steps: 0,
@@ -63,15 +68,36 @@ impl<'a> Run<'a> {
     }
 
     pub fn solve(mut self, callback: Option<Callback>) -> Solution {
-        let outcome = self.iterate(callback);
+        let outcome = self.persist(callback);
         self.finish(outcome)
     }
 
-    fn iterate(&mut self, mut callback: Option<Callback>) -> Interruptible<Status> {
-        let settings = self.state.settings;
+    /// Iterates, and again from close by as long as [`Nudge`] sees a chance.
+    fn persist(&mut self, mut callback: Option<Callback>) -> Interruptible<Status> {
         self.state.evaluate_start()?;
+        let mut arrival = Trial::default();
+        loop {
+            let status = self.iterate(&mut callback, arrival)?;
+            if status != Status::Rounding {
+                return Ok(status);
+            }
+            let nudged = self.nudge.apply(&mut self.state, self.iterations)?;
+            let Some(distance) = nudged else { return Ok(status) };
+            arrival = Trial { distance, blurred: true, ..Trial::default() };
+            self.rule = None;
+            self.iterations += 1;
+            self.accepted_steps += 1;
+        }
+    }
+
+    fn iterate(
+        &mut self,
+        callback: &mut Option<Callback>,
+        arrival: Trial,
+    ) -> Interruptible<Status> {
+        let settings = self.state.settings;
         let mut watch = Watch::new(&self.state);
-        let mut last = Iteration { trial: Trial::default(), sigma: 0.0, accepted: true };
+        let mut last = Iteration { trial: arrival, sigma: 0.0, accepted: true };
         loop {
             if callback.as_mut().is_some_and(|show| show(&self.progress(&last)).is_break()) {
                 return Ok(Status::Stopped);
@@ -120,8 +146,11 @@ impl<'a> Run<'a> {
         };
         let improvable = methods::takes_improvement(state);
         let Some(mut trial) = state.assess(step, improvable)? else { return Ok(None) };
-        let accepted = trial.decrease.is_finite()
-            && rule.passes_by_value(state, &trial)?
+        let gains = trial.decrease.is_finite() && rule.passes_by_value(state, &trial)?;
+        if gains && trial.unaided {
+            trial.distance *= stretch(state, &trial)?;
+        }
+        let accepted = gains
             && state.has_finite_gradient(&mut trial)?
             && rule.passes_by_gradient(state, &trial)?;
         rule.adapt(state, &trial, accepted);
@@ -137,6 +166,7 @@ impl<'a> Run<'a> {
             } else if self.best.is_none() {
                 self.best = Some(state.current.clone());
             }
+            state.model_error = (iteration.trial.ratio() - 1.0).abs();
             state.accept()?;
         }
         self.iterations += 1;
@@ -176,7 +206,10 @@ impl<'a> Run<'a> {
             }
         };
         let State { current, oracle, .. } = self.state;
-        let at = self.best.filter(|_| !status.is_converged()).unwrap_or(current);
+        let at = match status {
+            Status::Converged => current,
+            _ => self.nudge.closest(self.best.unwrap_or(current)),
+        };
         let report = Report {
             status,
             value: at.value,

@@ -35,9 +35,10 @@ pub struct Settings {
     pub max_products: Option<u64>,
     /// Checked before each iteration and product. Without it, no decision depends on the clock.
     pub max_time: Option<Duration>,
-    /// The most memory for the Lanczos basis. Longer solves go on without it. Default: 1 GiB.
+    /// The most memory for the Lanczos basis. Longer solves go on without it. A learned
+    /// preconditioner may take as much again. Default: 1 GiB.
     pub basis_bytes: usize,
-    /// For the random vectors of the second-order test.
+    /// For all random vectors, such as those of the second-order test.
     pub seed: u64,
     /// Whether ARp rejects steps that are short beside the new gradient. Off, it is the plain ARp
     /// of the local-convergence paper. Default: on.
@@ -105,6 +106,6 @@ pub struct Constants {
     /// B: how many estimates HAR-C and HAR-S remember.
     pub history: Option<usize>,
     /// Ends iterative solves at this residual, relative to the gradient. With 0, Lanczos goes on
-    /// through the whole space, past any breakdown.
+    /// through the whole space, past any breakdown. Setting it turns off the learned preconditioner.
     pub forcing: Option<f64>,
 }

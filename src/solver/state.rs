@@ -16,6 +16,8 @@ pub(super) struct Trial {
     pub distance: f64,
     /// The share of the step that is left after the objective has improved it.
     pub reach: f64,
+    /// Whether this is a tuned step of order 2 that the objective was free to improve, and did not.
+    pub unaided: bool,
     /// Whether the change in value is lost in rounding.
     pub blurred: bool,
     /// What was not finite at the trial point.
@@ -40,6 +42,8 @@ pub(super) struct State<'a> {
     pub trial: Iterate,
     /// The trial point whose gradient is known.
     pub differentiated: Option<PointId>,
+    /// |ρ − 1| of the step that led to the current point.
+    pub model_error: f64,
     pub scratch: Vec<f64>,
 }
 
@@ -132,6 +136,7 @@ impl State<'_> {
             decrease: f64::NEG_INFINITY,
             distance: squares.sqrt(),
             reach: if improved { slope / step.slope } else { 1.0 },
+            unaided: improvable && !improved && self.settings.order == 2,
             ..Trial::default()
         };
         if !changed.is_finite() {
@@ -142,6 +147,9 @@ impl State<'_> {
         }
         trial.decrease = self.current.value - self.trial.value;
         trial.blurred = trial.decrease == 0.0 || !visible && trial.decrease.abs() <= noise;
+        if trial.unaided && !trial.blurred {
+            trial.blurred = self.fails_by_noise(&trial)?;
+        }
         if trial.blurred && self.settings.is_tuned() && self.has_finite_gradient(&mut trial)? {
             trial.decrease = self.decrease_by_gradients();
             // On a curved boundary even that is lost in the rounding of the projection.
@@ -151,6 +159,15 @@ impl State<'_> {
             }
         }
         Ok(Some(trial))
+    }
+
+    /// Whether a step that lowers the gradient fails by so little that cancellation inside the
+    /// objective is the likely cause.
+    fn fails_by_noise(&mut self, trial: &Trial) -> Interruptible<bool> {
+        let doubt = tuning::DOUBTFUL_RISE * self.current.value.abs();
+        Ok(trial.decrease < 0.0
+            && trial.step.predicted_decrease - trial.decrease <= doubt
+            && self.trial_gradient_norm()? < self.current.gradient_norm)
     }
 
     /// Evaluates the trial point's gradient, and marks the trial as broken if it is not finite.

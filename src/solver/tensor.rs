@@ -16,7 +16,8 @@ use crate::prox::{self, Prox};
 use crate::step::{self, Accuracy, Metric, Model, Regularizer, Step, StepSolver, Taylor};
 use crate::vector;
 
-const MOST_INNER_ITERATIONS: usize = 100;
+/// Published and tuned. A nearby minimiser takes few; more only chase a model whose σ is too small.
+const MOST_INNER_ITERATIONS: (usize, usize) = (100, 12);
 /// A stricter ratio test than usual keeps the descent from jumping a ridge.
 const INNER_ACCEPT_RATIO: f64 = 0.25;
 
@@ -38,12 +39,13 @@ impl<'a> TensorSteps<'a> {
         accuracy: Accuracy,
     ) -> Interruptible<Vec<f64>> {
         let (at, regularizer) = (model.at, model.regularizer);
+        let (published, tuned) = MOST_INNER_ITERATIONS;
         let mut inner = Settings {
             method: Method::Arp,
             step: self.settings.step,
             step_length_test: false,
             tolerance: accuracy.allowed(at.gradient_norm, 0.0),
-            max_iterations: MOST_INNER_ITERATIONS,
+            max_iterations: if self.settings.is_tuned() { tuned } else { published },
             basis_bytes: self.settings.basis_bytes,
             ..Settings::default()
         };
@@ -192,6 +194,11 @@ impl Objective for TensorModel<'_, '_> {
         self.relay(|model| {
             model.oracle.precondition(&model.at.x, Some((free, shift)), residual, out)
         })
+    }
+
+    /// Keeps the trial point as it is, so that no step is stretched over a ridge.
+    fn improve_trial(&mut self, _: &Point, _: &mut Point) -> Evaluation {
+        Ok(())
     }
 
     fn hessian_diagonal(&mut self, _: &Point, out: &mut [f64]) -> Evaluation {

@@ -9,6 +9,12 @@ use crate::vector;
 pub const ACCEPT_RATIO: f64 = 1e-4;
 /// η₂.
 pub const GOOD_RATIO: f64 = 0.75;
+/// Below this ρ, σ grows although the step is taken.
+pub const POOR_RATIO: f64 = 0.25;
+/// With ρ this close to 1, σ shrinks twice.
+pub const EXACT_MODEL: f64 = 0.01;
+/// A step that the regulariser restrained less than this says nothing about a smaller σ.
+pub const LEAST_RESTRAINT: f64 = 1e-3;
 /// After a good step, the factor on AN2CLS's σ, and on that of the other regularised methods.
 pub const SHRINK: f64 = 0.1;
 /// After a rejection, σ grows at least this much.
@@ -32,6 +38,8 @@ const PLAIN_FIRST_LENGTH: f64 = 1.0;
 const SCALED_FORCING: f64 = 0.3;
 /// The same for other objectives.
 const PLAIN_FORCING: f64 = 0.1;
+/// The least that this falls to, where the last step showed the model to be good.
+const TIGHT_FORCING: f64 = 1e-3;
 /// A solve aims no lower than this share of the tolerance.
 const TOLERANCE_SHARE: f64 = 0.5;
 
@@ -45,6 +53,8 @@ const RETREAT: (f64, f64) = (0.1, 0.5);
 
 /// Changes in f below this share of it are judged by the gradient.
 pub const VALUE_NOISE: f64 = 1e3 * f64::EPSILON;
+/// So is a rise below this share, if the gradient falls.
+pub const DOUBTFUL_RISE: f64 = 1e-8;
 
 /// How long the first step may be.
 pub fn first_length(at: &Iterate, metric: Metric) -> f64 {
@@ -57,7 +67,13 @@ pub fn first_length(at: &Iterate, metric: Metric) -> f64 {
 
 /// How finely to solve for the next step.
 pub fn accuracy(state: &State) -> Accuracy {
-    let forcing = if state.oracle.has_criticality { SCALED_FORCING } else { PLAIN_FORCING };
+    let forcing = if state.oracle.has_criticality {
+        SCALED_FORCING
+    } else if state.term.is_some() || state.settings.order != 2 {
+        PLAIN_FORCING
+    } else {
+        PLAIN_FORCING.min(state.model_error.sqrt()).max(TIGHT_FORCING)
+    };
     let sufficient = TOLERANCE_SHARE * state.settings.tolerance / state.current.criticality;
     Accuracy::relative(forcing.max(sufficient.min(TOLERANCE_SHARE)))
 }

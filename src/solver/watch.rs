@@ -7,6 +7,8 @@ use crate::vector;
 
 /// Iterations in a row at rounding level, with no new low of the criticality, that end a run.
 const IDLE_LIMIT: usize = 40;
+/// A new low is at most this share of the last.
+const NEW_LOW: f64 = 0.99;
 /// Steps in a row that leave the gradient no smaller, after which the ray ahead is searched.
 const SUSPICIOUS_STEPS: usize = 10;
 /// A fall of this many times the scale of the start's value counts as unbounded.
@@ -44,7 +46,7 @@ impl Watch {
     ) -> Interruptible<Option<Status>> {
         let progressed = accepted && !trial.blurred;
         self.broken = trial.broken.or(self.broken.filter(|_| !accepted || trial.blurred));
-        if progressed || state.current.criticality < self.least_criticality {
+        if progressed || state.current.criticality < NEW_LOW * self.least_criticality {
             (self.least_criticality, self.idle) = (state.current.criticality, 0);
         } else if trial.blurred {
             self.idle += 1;

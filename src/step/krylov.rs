@@ -1,5 +1,6 @@
 //! Steps in a Krylov space that grows until the residual is small enough.
 
+use super::learned::Learned;
 use super::reduced::{Quadratic, Reduced};
 use super::{Accuracy, Metric, Model, Step, StepSolver};
 use crate::krylov::{Lanczos, Operator};
@@ -32,17 +33,40 @@ impl Operator for Hessian<'_, '_> {
     }
 }
 
+/// The Hessian with the objective's preconditioner, or else with a learned one.
+struct Helped<'a, 'o>(Hessian<'a, 'o>, Option<&'a Learned>);
+
+impl Operator for Helped<'_, '_> {
+    type Error = Interrupt;
+
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) -> Interruptible {
+        self.0.apply(v, out)
+    }
+
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) -> Interruptible<bool> {
+        let learned = self.1.is_some_and(|learned| learned.solve(residual, out));
+        Ok(learned || self.0.precondition(residual, out)?)
+    }
+}
+
 /// Minimises a model over the Krylov space of any operator.
 #[derive(Debug)]
 pub(super) struct Subspace {
     pub lanczos: Lanczos,
     reduced: Reduced,
     seed: u64,
+    /// A solve ends after this many steps, however inaccurate.
+    patience: Option<usize>,
 }
 
 impl Subspace {
     pub fn new(basis_bytes: usize, seed: u64) -> Self {
-        Self { lanczos: Lanczos::new(basis_bytes), reduced: Reduced::default(), seed }
+        Self {
+            lanczos: Lanczos::new(basis_bytes),
+            reduced: Reduced::default(),
+            seed,
+            patience: None,
+        }
     }
 
     pub fn start(
@@ -101,7 +125,8 @@ impl Subspace {
             let steps = matrix.size();
             if steps > 0 {
                 step = self.reduced.solve(Quadratic { matrix, gradient: &gradient }, model);
-                if !whole_space && self.is_accurate(&step, accuracy) {
+                let tired = self.patience.is_some_and(|most| steps >= most);
+                if !whole_space && (tired || self.is_accurate(&step, accuracy)) {
                     return Ok(step);
                 }
             }
@@ -133,20 +158,36 @@ impl Subspace {
 pub(crate) struct KrylovSteps {
     subspace: Subspace,
     preconditioned: bool,
+    learned: Option<Learned>,
     prepared: Option<PointId>,
 }
 
 impl KrylovSteps {
     pub fn new(basis_bytes: usize, seed: u64, preconditioned: bool) -> Self {
-        Self { subspace: Subspace::new(basis_bytes, seed), preconditioned, prepared: None }
+        let subspace = Subspace::new(basis_bytes, seed);
+        Self { subspace, preconditioned, learned: None, prepared: None }
+    }
+
+    /// Steps that learn a preconditioner if the objective has none.
+    pub fn learning(basis_bytes: usize, seed: u64) -> Self {
+        let learned = Some(Learned::new(basis_bytes, seed));
+        Self { learned, ..Self::new(basis_bytes, seed, true) }
     }
 }
 
 impl StepSolver for KrylovSteps {
     fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
-        if self.prepared.replace(at.x.id()) != Some(at.x.id()) {
-            let mut hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
-            self.subspace.start(&mut hessian, &at.gradient)?;
+        let previous = self.prepared.replace(at.x.id());
+        if previous != Some(at.x.id()) {
+            if let Some(learned) = &mut self.learned {
+                learned.refresh(oracle, at)?;
+            }
+            let hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
+            self.subspace.start(&mut Helped(hessian, self.learned.as_ref()), &at.gradient)?;
+            if previous.is_none() && self.subspace.lanczos.is_preconditioned() {
+                self.learned = None;
+            }
+            self.subspace.patience = self.learned.as_ref().and_then(|m| m.patience(at.x.len()));
         }
         let lanczos = &self.subspace.lanczos;
         Ok(Metric { gradient_norm: lanczos.start_norm(), scaled: lanczos.is_preconditioned() })
@@ -160,7 +201,14 @@ impl StepSolver for KrylovSteps {
         accuracy: Accuracy,
         trial: &mut [f64],
     ) -> Interruptible<Step> {
-        let mut hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
-        self.subspace.minimize(&mut hessian, &at.gradient, (model, accuracy), Some(&at.x), trial)
+        let before = oracle.counts.hessian_products;
+        let hessian = Hessian { oracle, at, preconditioned: self.preconditioned };
+        let (operator, problem) = (&mut Helped(hessian, self.learned.as_ref()), (model, accuracy));
+        let step = self.subspace.minimize(operator, &at.gradient, problem, Some(&at.x), trial)?;
+        if let Some(learned) = &mut self.learned {
+            let curvature = -step.slope / vector::distance(trial, &at.x).powi(2);
+            learned.charge((oracle.counts.hessian_products - before) as usize, curvature);
+        }
+        Ok(step)
     }
 }

@@ -4,11 +4,13 @@
 
 mod accelerated;
 mod active_set;
+mod band;
 mod composite;
 mod exact;
 mod face;
 mod first_order;
 mod krylov;
+mod learned;
 mod proximal;
 mod reduced;
 mod secular;
@@ -136,6 +138,11 @@ pub(crate) fn slope_to(at: &Iterate, term: Option<&dyn Prox>, point: &[f64]) -> 
 impl Step {
     pub fn new(length: f64, slope: f64, predicted_decrease: f64) -> Self {
         Self { length, slope, predicted_decrease, ..Self::default() }
+    }
+
+    /// The share of the slope that the regulariser, and not the curvature, balances.
+    pub fn restraint(&self) -> f64 {
+        -2.0 * self.predicted_decrease / self.slope - 1.0
     }
 
     /// The shift at which the model, along this step, would be least at `fraction` of it.

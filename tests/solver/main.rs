@@ -10,3 +10,4 @@ mod steps;
 mod support;
 mod terms;
 mod theory;
+mod tuned;

@@ -57,10 +57,17 @@ pub(super) fn step_solver<'a>(
 ) -> Box<dyn StepSolver + 'a> {
     // HAR-A's estimate sequence needs one norm for the whole run.
     let scaled = settings.method != Method::HarA;
+    // A history of Lipschitz estimates would not survive a change of norm.
+    let learns = settings.is_tuned()
+        && !settings.method.is_history_aware()
+        && settings.constants.forcing.is_none();
     let basis_bytes = settings.basis_bytes;
     match (settings.order, term, settings.step) {
         (1, ..) => Box::new(FirstOrderSteps { term }),
         (2, Some(term), _) => Box::new(ProximalSteps::new(term, basis_bytes, scaled)),
+        (2, None, StepKind::Krylov) if learns => {
+            Box::new(KrylovSteps::learning(basis_bytes, settings.seed))
+        }
         (2, None, StepKind::Krylov) => {
             Box::new(KrylovSteps::new(basis_bytes, settings.seed, scaled))
         }

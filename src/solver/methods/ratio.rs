@@ -57,10 +57,12 @@ impl RatioTest {
             if self.tuned && !self.passes(trial) {
                 self.raise_to(sigma_for(tuning::retreat(trial)));
             }
-        } else if trial.reach < tuning::POOR_REACH {
+        } else if is_poor(trial) {
             self.sigma *= self.grow;
-        } else if trial.ratio() >= self.good_ratio && trial.reach >= tuning::FULL_REACH {
-            self.sigma = (self.shrink * self.sigma).max(self.min_sigma);
+        } else if trial.ratio() >= self.good_ratio && invites_longer_steps(trial) {
+            let exact = trial.unaided && (trial.ratio() - 1.0).abs() < tuning::EXACT_MODEL;
+            let shrink = if exact { self.shrink * self.shrink } else { self.shrink };
+            self.sigma = (shrink * self.sigma).max(self.min_sigma);
         }
     }
 
@@ -69,4 +71,15 @@ impl RatioTest {
             self.sigma = self.sigma.max(sigma);
         }
     }
+}
+
+fn is_poor(trial: &Trial) -> bool {
+    let gains_little = trial.unaided && !trial.blurred && trial.ratio() < tuning::POOR_RATIO;
+    gains_little || trial.reach < tuning::POOR_REACH
+}
+
+/// Without the test of restraint, σ sinks during short steps and takes many rejections to recover.
+fn invites_longer_steps(trial: &Trial) -> bool {
+    let unrestrained = trial.unaided && trial.step.restraint() < tuning::LEAST_RESTRAINT;
+    !unrestrained && trial.reach >= tuning::FULL_REACH
 }

@@ -1,0 +1,60 @@
+//! Lengthens a step along which the value still falls. That costs values, and saves products.
+
+use super::state::{State, Trial};
+use crate::objective::Interruptible;
+use crate::vector;
+
+/// A step is stretched if this share of its slope seems to be left at its end.
+const SLOPE_LEFT: f64 = 0.2;
+/// More would let a step leap onto a far plateau.
+const MOST_TRIES: usize = 3;
+
+/// A multiple of the step, and the value there.
+type Sample = (f64, f64);
+
+/// Moves the trial point to the lowest of a few multiples of the step, and returns that multiple.
+/// It doubles the step while that helps, and then tries the least point of a parabola.
+pub(super) fn stretch(state: &mut State, trial: &Trial) -> Interruptible<f64> {
+    // From the cubic through what is known along the step.
+    let end_slope = trial.step.predicted_decrease - 3.0 * trial.decrease - trial.step.slope;
+    if trial.blurred || end_slope > SLOPE_LEFT * trial.step.slope {
+        return Ok(1.0);
+    }
+    // The trial's gradient is not known yet, so its memory can hold the step's end.
+    vector::copy(&state.trial.x, &mut state.trial.gradient);
+    let (mut before, mut best) = ((0.0, state.current.value), (1.0, state.trial.value));
+    let mut beyond = None;
+    for _ in 0..MOST_TRIES {
+        let multiple = beyond.map_or(2.0 * best.0, |beyond| vertex(before, best, beyond));
+        if !multiple.is_finite() {
+            break;
+        }
+        place(state, multiple);
+        let (sample, was_bracketed) = ((multiple, state.trial_value()?), beyond.is_some());
+        if sample.1.is_finite() && sample.1 < best.1 - state.value_noise() {
+            (before, best, beyond) = (best, sample, None);
+        } else {
+            beyond = Some(sample);
+        }
+        if was_bracketed {
+            break;
+        }
+    }
+    if beyond.is_some() {
+        place(state, best.0);
+        state.trial.value = best.1;
+    }
+    Ok(best.0)
+}
+
+fn place(state: &mut State, multiple: f64) {
+    let ends = [&state.current.x[..], &state.trial.gradient];
+    vector::update(state.trial.x.edit(), ends, |_, [from, to]| to + (multiple - 1.0) * (to - from));
+}
+
+/// Where the parabola through three samples is least.
+fn vertex(left: Sample, middle: Sample, right: Sample) -> f64 {
+    let (back, ahead) = (middle.0 - left.0, right.0 - middle.0);
+    let (fall, rise) = (ahead * (left.1 - middle.1), back * (right.1 - middle.1));
+    middle.0 + 0.5 * (ahead * fall - back * rise) / (fall + rise)
+}

@@ -1,0 +1,153 @@
+//! What the tuned preset adds for objectives that supply nothing but derivatives.
+
+use faer::{Col, Mat};
+use hessfree::bench::TestProblem;
+use hessfree::{Evaluation, Method, Objective, Point, Preset, Report, Settings, Status, minimize};
+
+use crate::support::{Chain, Quadratic, distance, power_derivative, settings, trace};
+
+/// Runs with and without the learned preconditioner, which a fixed forcing term turns off.
+fn with_and_without_learning<O: Objective>(
+    make: impl Fn() -> O,
+    start: &[f64],
+    method: Method,
+) -> [Report; 2] {
+    [None, Some(0.01)].map(|forcing| {
+        let mut settings = settings(method, Preset::Tuned);
+        settings.constants.forcing = forcing;
+        let report = minimize(&mut make(), start, &settings).unwrap().report;
+        assert_eq!(report.status, Status::Converged, "{method} {forcing:?}");
+        report
+    })
+}
+
+/// A quadratic whose gradient at 0 is all ones.
+fn quadratic(n: usize, entry: impl Fn(usize, usize) -> f64) -> Quadratic {
+    let (hessian, gradient) = (Mat::from_fn(n, n, entry), Col::from_fn(n, |_| 1.0));
+    Quadratic { hessian, gradient, scales: None, visited: Vec::new(), products: 0 }
+}
+
+#[test]
+fn a_band_is_learned_from_products() {
+    let string = || {
+        let mut string =
+            Chain::new(
+                |i, order, t| {
+                    if i == 0 { power_derivative(2.0, order, t - 1.0) } else { 0.0 }
+                },
+            );
+        string.coupling = 1.0;
+        string
+    };
+    for method in [Method::An2cls, Method::An2c, Method::Arc, Method::TrustRegion, Method::Arp] {
+        let [with, without] = with_and_without_learning(string, &[0.0; 1000], method);
+        assert!(5 * with.hessian_products < without.hessian_products, "{with:?} {without:?}");
+    }
+}
+
+#[test]
+fn wider_bands_are_found_too() {
+    for reach in [7, 25] {
+        let laplacian = |i: usize, j: usize| match i.abs_diff(j) {
+            0 => 2.0 * reach as f64,
+            gap => -f64::from(u8::from(gap <= reach)),
+        };
+        // Uneven scales spread the spectrum beyond what a diagonal can mend.
+        let scale = |i: usize| 1.0 + (i * i % 17) as f64;
+        let make = || quadratic(900, |i, j| scale(i) * scale(j) * laplacian(i, j));
+        let [with, without] = with_and_without_learning(make, &[0.0; 900], Method::An2cls);
+        assert!(with.hessian_products < without.hessian_products, "{with:?} {without:?}");
+    }
+}
+
+#[test]
+fn scales_are_learned_where_there_is_no_band() {
+    let n = 400;
+    let scale = |i: usize| 1e3f64.powf(i as f64 / n as f64);
+    let pattern = |i: usize, j: usize| match i.abs_diff(j) {
+        0 => 1.0,
+        47 => 0.2,
+        _ => 0.0,
+    };
+    let make = || quadratic(n, |i, j| scale(i) * scale(j) * pattern(i, j));
+    let [with, without] = with_and_without_learning(make, &vec![0.0; n], Method::An2cls);
+    assert!(3 * with.hessian_products < without.hessian_products, "{with:?} {without:?}");
+}
+
+#[test]
+fn a_stretched_step_crosses_a_quartic_where_newton_gains_a_third() {
+    let mut quartic = Chain::new(|_, order, t| power_derivative(4.0, order, t - 1.0));
+    let (solution, seen) = trace(&mut quartic, &[100.0], &Settings::default(), None, |p| {
+        (p.x[0], p.value, p.step_norm)
+    });
+    // Newton's method needs 24 steps.
+    assert!(solution.report.status.is_converged() && solution.report.iterations <= 8);
+    for pair in seen.windows(2) {
+        let ((from, ..), (to, value, length)) = (pair[0], pair[1]);
+        assert_eq!(value, power_derivative(4.0, 0, to - 1.0));
+        assert!(((to - from).abs() - length).abs() < 1e-12);
+    }
+}
+
+/// 1 + Σ (xᵢ − 1)², with errors that depend on the bits of x.
+struct Noisy {
+    in_value: f64,
+    in_gradient: f64,
+}
+
+fn noise(x: &[f64]) -> fastrand::Rng {
+    fastrand::Rng::with_seed(x.iter().fold(0, |seed, x| seed.rotate_left(17) ^ x.to_bits()))
+}
+
+impl Objective for Noisy {
+    fn value(&mut self, x: &Point) -> Evaluation<f64> {
+        Ok(1.0 + distance(x, &[1.0; 2]).powi(2) + self.in_value * noise(x).f64())
+    }
+
+    fn gradient(&mut self, x: &Point, out: &mut [f64]) -> Evaluation {
+        let mut random = noise(x);
+        (0..2).for_each(|i| out[i] = 2.0 * (x[i] - 1.0) + self.in_gradient * (random.f64() - 0.5));
+        Ok(())
+    }
+
+    fn hessian_product(&mut self, _: &Point, v: &[f64], out: &mut [f64]) -> Evaluation {
+        // Too large, so that the approach takes many steps.
+        (0..2).for_each(|i| out[i] = 2.2 * v[i]);
+        Ok(())
+    }
+}
+
+#[test]
+fn noise_in_the_value_far_above_its_rounding_does_not_stop_the_run() {
+    let mut settings = Settings::default();
+    settings.tolerance = 1e-12;
+    for start in 2..20 {
+        let mut noisy = Noisy { in_value: 1e-9, in_gradient: 0.0 };
+        let report = minimize(&mut noisy, &[f64::from(start), 0.0], &settings).unwrap().report;
+        assert!(report.status.is_converged() && report.iterations < 40, "{report:?}");
+    }
+}
+
+#[test]
+fn a_run_that_rounding_stops_near_the_tolerance_tries_again_for_a_while() {
+    let run = |tolerance, start| {
+        let mut settings = Settings::default();
+        settings.tolerance = tolerance;
+        let mut noisy = Noisy { in_value: 0.0, in_gradient: 1e-16 };
+        trace(&mut noisy, &[start, 0.0], &settings, None, |p| (p.iteration, p.gradient_norm))
+    };
+    let (hopeless, _) = run(0.0, 5.0);
+    let (retried, seen) = run(0.01 * hopeless.report.gradient_norm, 5.0);
+    let report = &retried.report;
+    assert_eq!((hopeless.report.status, report.status), (Status::Rounding, Status::Rounding));
+    assert!((300..400).contains(&(report.iterations - hopeless.report.iterations)));
+    assert!(seen.iter().map(|p| p.0).eq(0..=report.iterations));
+    assert!(report.gradient_norm <= hopeless.report.gradient_norm);
+}
+
+#[test]
+fn poor_steps_that_pass_the_test_do_not_go_on_for_ever() {
+    let mut problem = TestProblem::named("cosine", 12).unwrap();
+    let (start, settings) = (problem.start(), settings(Method::TrustRegion, Preset::Tuned));
+    assert!(minimize(&mut problem, &start, &settings).unwrap().report.status.is_converged());
+}
