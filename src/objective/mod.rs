@@ -77,7 +77,7 @@ pub trait Objective {
     }
 
     /// A positive estimate of the Hessian's diagonal, which sets the scale of each coordinate in
-    /// steps under bounds or an ℓ₁ term.
+    /// steps under bounds or an ℓ₁ term, and in tuned steps of order 3 or more.
     fn hessian_diagonal(&mut self, x: &Point, out: &mut [f64]) -> Evaluation {
         Err(ObjectiveError::NotSupplied)
     }

@@ -166,7 +166,8 @@ impl<'a> Run<'a> {
             } else if self.best.is_none() {
                 self.best = Some(state.current.clone());
             }
-            state.model_error = (iteration.trial.ratio() - 1.0).abs();
+            let trial = &iteration.trial;
+            state.model_error = if trial.unaided { (trial.ratio() - 1.0).abs() } else { 1.0 };
             state.accept()?;
         }
         self.iterations += 1;

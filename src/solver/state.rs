@@ -42,7 +42,7 @@ pub(super) struct State<'a> {
     pub trial: Iterate,
     /// The trial point whose gradient is known.
     pub differentiated: Option<PointId>,
-    /// |ρ − 1| of the step that led to the current point.
+    /// |ρ − 1| of the step that led to the current point, if that was unaided; otherwise 1.
     pub model_error: f64,
     pub scratch: Vec<f64>,
 }

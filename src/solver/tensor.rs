@@ -24,11 +24,15 @@ const INNER_ACCEPT_RATIO: f64 = 0.25;
 pub(super) struct TensorSteps<'a> {
     settings: &'a Settings,
     term: Option<&'a dyn Prox>,
+    may_scale: bool,
+    /// D, the positive diagonal that defines ‖s‖² = sᵀDs.
+    scales: Vec<f64>,
 }
 
 impl<'a> TensorSteps<'a> {
-    pub fn new(settings: &'a Settings, term: Option<&'a dyn Prox>) -> Self {
-        Self { settings, term }
+    pub fn new(settings: &'a Settings, term: Option<&'a dyn Prox>, may_scale: bool) -> Self {
+        let may_scale = may_scale && settings.is_tuned() && term.is_none();
+        Self { settings, term, may_scale, scales: Vec::new() }
     }
 
     /// A local minimiser of the model, reached from `start`.
@@ -76,7 +80,7 @@ impl<'a> TensorSteps<'a> {
         let value = |t: f64| {
             let polynomial = taylor.terms.iter().rev().fold(0.0, |sum, term| (sum + term) * t);
             let term = self.term.map_or(0.0, |term| term.value(&point(t)));
-            polynomial + model.regularizer.value(t.abs() * taylor.length) + term
+            polynomial + model.regularizer.value(t.abs() * model.length) + term
         };
         let multiples = (-100..=2000).map(|k| (f64::from(k) / 16.0).exp2()).flat_map(|t| [t, -t]);
         let lower = multiples.map(|t| (value(t), t)).filter(|(value, _)| value.is_finite());
@@ -86,7 +90,16 @@ impl<'a> TensorSteps<'a> {
 }
 
 impl StepSolver for TensorSteps<'_> {
-    fn prepare(&mut self, _: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+    fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Metric> {
+        let scales = vector::sized(&mut self.scales, at.x.len());
+        if self.may_scale
+            && oracle.hessian_diagonal(&at.x, scales)?
+            && scales.iter().all(|&scale| scale > 0.0)
+        {
+            let squares = vector::sum([&at.gradient, scales], |[g, scale]| g * g / scale);
+            return Ok(Metric { gradient_norm: squares.sqrt(), scaled: true });
+        }
+        vector::fill(1.0, scales);
         Ok(Metric::euclidean(at))
     }
 
@@ -99,7 +112,9 @@ impl StepSolver for TensorSteps<'_> {
         trial: &mut [f64],
     ) -> Interruptible<Step> {
         let (regularizer, taylor) = (model.regularizer(), Taylor::new(self.settings.order));
-        let mut model = TensorModel { oracle, at, regularizer, taylor, interrupt: None };
+        let (scales, length) = (&self.scales[..], 0.0);
+        let mut model =
+            TensorModel { oracle, at, regularizer, scales, taylor, length, interrupt: None };
         // One Newton step meets a loose test, and the higher derivatives would go unused.
         let accuracy = Accuracy { of_gradient: accuracy.of_gradient.powi(2), ..accuracy };
         let mut start = at.x.to_vec();
@@ -117,7 +132,7 @@ impl StepSolver for TensorSteps<'_> {
         vector::copy(&point, trial);
         let term = self.term.map_or(0.0, |term| prox::change(term, &at.x, trial));
         let slope = step::slope_to(at, self.term, trial);
-        Ok(Step::new(model.taylor.length, slope, -model.taylor.value() - term))
+        Ok(Step::new(model.length, slope, -model.taylor.value() - term))
     }
 }
 
@@ -126,7 +141,10 @@ struct TensorModel<'a, 'o> {
     oracle: &'a mut Oracle<'o>,
     at: &'a Iterate,
     regularizer: Regularizer,
+    scales: &'a [f64],
     taylor: Taylor,
+    /// ‖s‖ at the point last visited.
+    length: f64,
     /// What stopped the inner run, for the outer one.
     interrupt: Option<Interrupt>,
 }
@@ -136,7 +154,9 @@ impl TensorModel<'_, '_> {
         if self.taylor.is_at(self.at, z) {
             return Ok(());
         }
-        self.taylor.evaluate(self.oracle, self.at, z)
+        self.taylor.evaluate(self.oracle, self.at, z)?;
+        self.length = vector::sum([self.scales, self.taylor.step()], |[d, s]| d * s * s).sqrt();
+        Ok(())
     }
 
     /// Runs `work`, which says whether the objective supplied what it asked for.
@@ -155,13 +175,14 @@ impl TensorModel<'_, '_> {
 impl Objective for TensorModel<'_, '_> {
     fn value(&mut self, z: &Point) -> Evaluation<f64> {
         self.relay(|model| model.visit(z).map(|()| true))?;
-        Ok(self.taylor.value() + self.regularizer.value(self.taylor.length))
+        Ok(self.taylor.value() + self.regularizer.value(self.length))
     }
 
     fn gradient(&mut self, z: &Point, out: &mut [f64]) -> Evaluation {
         self.relay(|model| model.visit(z).map(|()| true))?;
-        let pull = self.regularizer.shift(self.taylor.length);
-        vector::update(out, [&self.taylor.gradient, self.taylor.step()], |_, [g, s]| g + pull * s);
+        let pull = self.regularizer.shift(self.length);
+        let inputs = [&self.taylor.gradient, self.scales, self.taylor.step()];
+        vector::update(out, inputs, |_, [g, d, s]| g + pull * d * s);
         Ok(())
     }
 
@@ -170,11 +191,13 @@ impl Objective for TensorModel<'_, '_> {
             model.visit(z)?;
             model.taylor.hessian_product(model.oracle, model.at, v, out).map(|()| true)
         })?;
-        let (s, length) = (self.taylor.step(), self.taylor.length);
+        let (s, length) = (self.taylor.step(), self.length);
         if length > 0.0 {
             let pull = self.regularizer.shift(length);
-            let radial = (self.regularizer.power - 2.0) * (vector::dot(s, v) / length) / length;
-            vector::update(out, [v, s], |out, [v, s]| out + pull * (v + radial * s));
+            let inputs = [self.scales, v, s];
+            let along = vector::sum(inputs, |[d, v, s]| d * v * s) / length;
+            let radial = (self.regularizer.power - 2.0) * along / length;
+            vector::update(out, inputs, |out, [d, v, s]| out + pull * d * (v + radial * s));
         }
         Ok(())
     }

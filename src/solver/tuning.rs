@@ -69,8 +69,6 @@ pub fn first_length(at: &Iterate, metric: Metric) -> f64 {
 pub fn accuracy(state: &State) -> Accuracy {
     let forcing = if state.oracle.has_criticality {
         SCALED_FORCING
-    } else if state.term.is_some() || state.settings.order != 2 {
-        PLAIN_FORCING
     } else {
         PLAIN_FORCING.min(state.model_error.sqrt()).max(TIGHT_FORCING)
     };

@@ -37,6 +37,16 @@ fn har_meets_lemma_3_1() {
 }
 
 #[test]
+fn published_har_survives_a_wild_trial_value() {
+    for method in [Method::Har, Method::HarC, Method::HarS] {
+        // Nearly flat at the start, so the first step lands where the exponential is 1e50 or so.
+        let mut wall = Chain::new(|_, order, t| t.exp() - [t, 1.0, 0.0][order as usize]);
+        let report = minimize(&mut wall, &[-20.0], &settings(method, Preset::Published));
+        assert_eq!(report.unwrap().report.status, Status::Converged, "{method}");
+    }
+}
+
+#[test]
 fn har_a_meets_theorem_5_1_at_every_iteration() {
     let (alpha, beta, floor) = (2.0f64, 1.5f64, 1e-3);
     for (order, lipschitz) in [(2, LIPSCHITZ[1]), (3, LIPSCHITZ[2])] {

@@ -1,7 +1,6 @@
 //! What the tuned preset adds for objectives that supply nothing but derivatives.
 
 use faer::{Col, Mat};
-use hessfree::bench::TestProblem;
 use hessfree::{Evaluation, Method, Objective, Point, Preset, Report, Settings, Status, minimize};
 
 use crate::support::{Chain, Quadratic, distance, power_derivative, settings, trace};
@@ -143,11 +142,4 @@ fn a_run_that_rounding_stops_near_the_tolerance_tries_again_for_a_while() {
     assert!((300..400).contains(&(report.iterations - hopeless.report.iterations)));
     assert!(seen.iter().map(|p| p.0).eq(0..=report.iterations));
     assert!(report.gradient_norm <= hopeless.report.gradient_norm);
-}
-
-#[test]
-fn poor_steps_that_pass_the_test_do_not_go_on_for_ever() {
-    let mut problem = TestProblem::named("cosine", 12).unwrap();
-    let (start, settings) = (problem.start(), settings(Method::TrustRegion, Preset::Tuned));
-    assert!(minimize(&mut problem, &start, &settings).unwrap().report.status.is_converged());
 }

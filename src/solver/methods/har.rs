@@ -13,6 +13,8 @@ use crate::step::{Accuracy, Metric, Model, Regularizer, Step, factorial};
 /// The paper gives no α and no H₀.
 const SAFETY_FACTOR: f64 = 2.0;
 const PUBLISHED_FLOOR: f64 = 1e-4;
+/// One rejection shortens a step to no less than this share of it, published and tuned.
+const DEEPEST_CUT: (f64, f64) = (0.01, 0.1);
 
 /// The constants that all four HAR methods share.
 #[derive(Clone, Copy, Debug)]
@@ -104,9 +106,8 @@ impl Har {
         }
         // A rejected minimiser of the model proves that H_k ≥ σ. A wild trial value proves little
         // about the shorter steps to come, and would be remembered.
-        let useful = lipschitz.bound_for(step, 0.1);
-        let wild = tuned || !measured.is_finite();
-        if wild { measured.min(useful) } else { measured }.max(lipschitz.sigma())
+        let useful = lipschitz.bound_for(step, if tuned { DEEPEST_CUT.1 } else { DEEPEST_CUT.0 });
+        measured.min(useful).max(lipschitz.sigma())
     }
 }
 

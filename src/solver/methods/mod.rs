@@ -72,7 +72,7 @@ pub(super) fn step_solver<'a>(
             Box::new(KrylovSteps::new(basis_bytes, settings.seed, scaled))
         }
         (2, None, StepKind::Exact) => Box::new(ExactSteps::new(scaled)),
-        _ => Box::new(TensorSteps::new(settings, term)),
+        _ => Box::new(TensorSteps::new(settings, term, scaled)),
     }
 }
 
