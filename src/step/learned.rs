@@ -29,6 +29,8 @@ const SCALES_RENEWAL: usize = 10;
 /// The shares of the last step's curvature that are added to a band and to the scales. Steps are
 /// measured in M, so without them a coordinate that is flat for now would be free to run away.
 const FLOORS: (f64, f64) = (0.01, 0.1);
+/// Over many renewals the size of M can drift, and σ with it. gᵀM⁻¹g stays within this factor of gᵀg.
+const MOST_DRIFT: f64 = 1e30;
 /// No row's scale is below this share of the largest.
 const LEAST_SCALE: f64 = 1e-14;
 /// The least multiple of the scales that is added to a band.
@@ -120,7 +122,8 @@ impl Learned {
         self.latest = 0;
         let Some(reach) = due else { return Ok(()) };
         self.spent = 0;
-        let before = self.square(&at.gradient);
+        let plain = vector::dot(&at.gradient, &at.gradient);
+        let before = self.square(&at.gradient).max(plain / MOST_DRIFT).min(plain * MOST_DRIFT);
         let band = self.probe(oracle, at, reach)?;
         let misfit = self.misfit(oracle, at, &band)?;
         self.is_banded = misfit <= BANDED_MISFIT;

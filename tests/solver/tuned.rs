@@ -143,3 +143,12 @@ fn a_run_that_rounding_stops_near_the_tolerance_tries_again_for_a_while() {
     assert!(seen.iter().map(|p| p.0).eq(0..=report.iterations));
     assert!(report.gradient_norm <= hopeless.report.gradient_norm);
 }
+
+#[test]
+fn a_thousand_renewals_of_the_band_leave_sigma_in_range() {
+    let mut problem = hessfree::bench::TestProblem::named("genrose", 1500).unwrap();
+    let start = problem.start();
+    let (solution, sigmas) = trace(&mut problem, &start, &Settings::default(), None, |p| p.sigma);
+    assert!(solution.report.status.is_converged() && solution.report.iterations > 1000);
+    assert!(sigmas[1..].iter().all(|sigma| (1e-60..1e60).contains(sigma)));
+}
