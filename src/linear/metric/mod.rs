@@ -7,6 +7,7 @@ mod cholesky;
 mod dense;
 mod gram;
 mod plan;
+mod solve;
 
 use rayon::prelude::*;
 
@@ -16,10 +17,8 @@ use crate::matrix::{ROW_CHUNK, lane_sum};
 use crate::{PointId, vector};
 use dense::Dense;
 use plan::Plan;
+pub(super) use solve::centre_rows;
 
-/// The share of the loss's diagonal beside a ridge. The whole would spread the many eigenvalues
-/// that the ridge alone sets.
-const DAMPING: f64 = 0.01;
 /// A factor is built from the start if it costs fewer passes than a fit without it likely would.
 const AFFORDABLE_PASSES: f64 = 60.0;
 /// A factor is rebuilt once the products beyond one a step have cost this share of it.
@@ -30,7 +29,6 @@ const DIAGONAL_PRODUCTS: f64 = 12.0;
 const STALE: f64 = 3.0;
 /// A diagonal is rebuilt once the summed curvature has changed by this factor.
 const DRIFT: f64 = 2.0;
-const ROWS_PER_TASK: usize = 2048;
 
 /// Some of the variables, and the multiple of the Hessian's diagonal that is added on them.
 #[derive(Clone, Copy)]
@@ -217,102 +215,6 @@ impl Metric {
             []
         });
     }
-
-    /// out = M⁻¹·residual, on a `face` or on all variables.
-    pub fn solve(
-        &mut self,
-        problem: &Problem,
-        face: Option<Face>,
-        residual: &[f64],
-        out: &mut [f64],
-    ) {
-        let width = problem.width();
-        if width == 1 || face.is_some() {
-            return self.solve_plainly(problem, face, residual, out);
-        }
-        // Adding the same to all of a row's scores changes no multinomial loss. M must not mix that
-        // direction, where the Hessian is only the ridge, with the others.
-        let (penalties, entry, is_dense) =
-            (problem.penalties, damped(problem), self.dense.is_some());
-        if let Some(dense) = &mut self.dense {
-            out.copy_from_slice(residual);
-            centre_rows(out, width);
-            dense.solve(problem, None, out);
-        }
-        let chunk = ROWS_PER_TASK * width;
-        let chunks = (
-            out.par_chunks_mut(chunk),
-            residual.par_chunks(chunk),
-            self.diagonal.0.par_chunks(chunk),
-        );
-        chunks.into_par_iter().enumerate().for_each(|(part, (out, residual, diagonal))| {
-            let rows = out.chunks_exact_mut(width).zip(residual.chunks_exact(width));
-            vector::vectorised(
-                #[inline(always)]
-                || {
-                    for (row, (out, residual)) in rows.enumerate() {
-                        let (factor, diagonal) = (
-                            penalties.factor(part * chunk + row * width),
-                            &diagonal[row * width..],
-                        );
-                        let mean = lane_sum(residual) / width as f64;
-                        if !is_dense {
-                            for ((out, residual), &loss) in
-                                out.iter_mut().zip(residual).zip(diagonal)
-                            {
-                                *out = (residual - mean) / entry(factor, loss);
-                            }
-                        }
-                        let common =
-                            mean / entry(factor, diagonal[0]) - lane_sum(out) / width as f64;
-                        out.iter_mut().for_each(|out| *out += common);
-                    }
-                },
-            );
-        });
-    }
-
-    fn solve_plainly(
-        &mut self,
-        problem: &Problem,
-        face: Option<Face>,
-        residual: &[f64],
-        out: &mut [f64],
-    ) {
-        if let Some(dense) = &mut self.dense {
-            out.copy_from_slice(residual);
-            return dense.solve(problem, face, out);
-        }
-        let entry = damped(problem);
-        problem.penalties.sweep(
-            [out],
-            [residual, &self.diagonal.0],
-            move |factor, [out], [r, loss]| {
-                *out = r / entry(factor, loss);
-                []
-            },
-        );
-    }
-
-    /// ½gᵀM⁻¹g.
-    pub fn decrement(&mut self, problem: &Problem, face: Option<Face>, slope: &[f64]) -> f64 {
-        if self.dense.is_some() {
-            let mut step = vec![0.0; slope.len()];
-            self.solve(problem, face, slope, &mut step);
-            return 0.5 * vector::dot(slope, &step).abs();
-        }
-        let entry = damped(problem);
-        problem.penalties.sweep([], [slope, &self.diagonal.0], move |factor, [], [g, loss]| {
-            [0.5 * g * g / entry(factor, loss)]
-        })[0]
-    }
-}
-
-/// From a variable's penalty factor and the loss's diagonal to that of M.
-fn damped(problem: &Problem) -> impl Fn(f64, f64) -> f64 + Sync + use<> {
-    let l2 = problem.penalties.l2;
-    let damping = if problem.penalties.l1 == 0.0 && l2 > 0.0 { DAMPING } else { 1.0 };
-    move |factor, loss| positive(l2 * factor + damping * loss)
 }
 
 #[inline(always)]
@@ -323,12 +225,4 @@ fn positive(curvature: f64) -> f64 {
 fn summed_curvature(problem: &Problem, rows: &RowState) -> f64 {
     let own = vector::sum([&problem.losses.curvature_diagonal(rows)], |[curvature]| curvature);
     problem.design.team.total([own])[0]
-}
-
-/// Takes from each row of `width` numbers its mean.
-pub(super) fn centre_rows(v: &mut [f64], width: usize) {
-    v.par_chunks_exact_mut(width).with_min_len(ROWS_PER_TASK).for_each(|row| {
-        let mean = lane_sum(row) / width as f64;
-        row.iter_mut().for_each(|entry| *entry -= mean);
-    });
 }
