@@ -18,7 +18,7 @@
 //! let (mut a, b, mut x) = (Diagonal(vec![1.0, 3.0]), [2.0, 2.0], [0.0; 2]);
 //! Lanczos::new(1 << 20).solve(&mut a, &b, 1.0, 1e-12, &mut x)?;
 //! assert!((x[0] - 1.0).abs() < 1e-12 && (x[1] - 0.5).abs() < 1e-12);
-//! # Ok::<(), hessfree::krylov::KrylovError<_>>(())
+//! # Ok::<(), hessfree::krylov::KrylovError<std::convert::Infallible>>(())
 //! ```
 
 mod basis;

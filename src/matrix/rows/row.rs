@@ -3,7 +3,8 @@
 const LANES: usize = 8;
 
 pub(super) trait Row: Copy {
-    /// Calls `visit` with each column and value, by increasing column.
+    /// Calls `visit` with each column and value, by increasing column. These are plain loops, as
+    /// an iterator's own `for_each` is not inlined and so loses the vector instructions.
     fn for_each(self, visit: impl FnMut(usize, f64));
 
     /// # Safety
@@ -26,7 +27,9 @@ pub(super) struct SparseRow<'r, V> {
 impl<V: Copy + Into<f64>> Row for SparseRow<'_, V> {
     #[inline(always)]
     fn for_each(self, mut visit: impl FnMut(usize, f64)) {
-        self.columns.iter().zip(self.values).for_each(|(&j, &value)| visit(j.into(), value.into()));
+        for (&j, &value) in self.columns.iter().zip(self.values) {
+            visit(j.into(), value.into());
+        }
     }
 
     #[inline(always)]
@@ -54,7 +57,9 @@ pub(super) struct UniformRow<'r> {
 impl Row for UniformRow<'_> {
     #[inline(always)]
     fn for_each(self, mut visit: impl FnMut(usize, f64)) {
-        self.columns.iter().for_each(|&j| visit(j.into(), self.value));
+        for &j in self.columns {
+            visit(j.into(), self.value);
+        }
     }
 
     #[inline(always)]
@@ -77,7 +82,9 @@ impl Row for UniformRow<'_> {
 impl<V: Copy + Into<f64>> Row for &[V] {
     #[inline(always)]
     fn for_each(self, mut visit: impl FnMut(usize, f64)) {
-        self.iter().enumerate().for_each(|(j, &value)| visit(j, value.into()));
+        for (j, &value) in self.iter().enumerate() {
+            visit(j, value.into());
+        }
     }
 
     #[inline(always)]
