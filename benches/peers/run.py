@@ -18,10 +18,13 @@ import hessfree
 import programs
 import report
 from cases import CASES, Problem
-from fits import Peer, ours, peers
+from fits import NEWTON, Peer, ours, peers
 from measure import MARK, MOST_REPEATS, Run, loosest_tolerance, run
 
 OWN_LIMIT = 600
+ROUNDS = 3
+LONG_SECONDS = 3.5
+"""A problem that takes us longer gets one round."""
 TIGHT_TOLERANCE = 1e-9
 
 
@@ -60,22 +63,42 @@ def own_run(
     return result
 
 
+def time_peer(problem: Problem, peer: Peer, calibration: Calibration) -> float | None:
+    tolerance = calibration.tolerance(problem, peer)
+    if tolerance is None:
+        return None
+    fit = partial(peer.prepare, problem, tolerance)
+    result = run(problem, fit, 2 * problem.case.limit, MOST_REPEATS)
+    print(f"{problem.case}, {peer.name}, {peer.variant}: {result}", file=sys.stderr)
+    if result and result.gap(calibration.optimum(problem)) < -0.01 * MARK:
+        sys.exit(f"{peer.name} went below the supposed optimum of {problem.case}")
+    return result.seconds if result else None
+
+
 def compare(problem: Problem, calibration: Calibration) -> report.Result:
-    optimum = calibration.optimum(problem)
-    times: dict[str, float | None] = {}
-    for peer in peers(problem):
-        best = times.setdefault(peer.name, None)
-        if tolerance := calibration.tolerance(problem, peer):
-            fit = partial(peer.prepare, problem, tolerance)
-            if result := run(problem, fit, 2 * problem.case.limit, MOST_REPEATS):
-                if result.gap(optimum) < -0.01 * MARK:
-                    sys.exit(f"{peer.name} went below the supposed optimum of {problem.case}")
-                print(f"{problem.case}, {peer.name}, {peer.variant}: {result}", file=sys.stderr)
-                times[peer.name] = min(result.seconds, best or result.seconds)
-    own, alone = own_run(problem, MOST_REPEATS), own_run(problem, MOST_REPEATS, threads=1)
-    if not own.gap(optimum) <= MARK:
-        sys.exit(f"hessfree missed the mark on {problem.case}: {own.gap(optimum):.1e}")
-    return report.Result(problem.case, own.seconds, alone.seconds, own.gap(optimum), times)
+    """A machine's speed drifts, so we and the closest peers take turns, and keep our best."""
+    everyone = contenders = peers(problem)
+    times: dict[Peer, float] = {}
+    own, alone = [], []
+    for _ in range(ROUNDS):
+        for peer in contenders:
+            if seconds := time_peer(problem, peer, calibration):
+                times[peer] = min(seconds, times.get(peer, seconds))
+        own.append(own_run(problem, MOST_REPEATS))
+        alone.append(own_run(problem, MOST_REPEATS, threads=1))
+        if own[0].seconds > LONG_SECONDS:
+            break
+        close = 1.5 * min(times.values(), default=0)
+        contenders = [peer for peer in times if times[peer] <= close or peer.name == NEWTON]
+    gap = own[0].gap(calibration.optimum(problem))
+    if not gap <= MARK:
+        sys.exit(f"hessfree missed the mark on {problem.case}: {gap:.1e}")
+    by_name = {
+        name: min((seconds for peer, seconds in times.items() if peer.name == name), default=None)
+        for name in (peer.name for peer in everyone)
+    }
+    two_threads, one_thread = (min(each.seconds for each in runs) for runs in (own, alone))
+    return report.Result(problem.case, two_threads, one_thread, gap, by_name)
 
 
 def main() -> None:

@@ -18,6 +18,8 @@ pub(super) type Observer<'o> = &'o mut (dyn FnMut(&FitProgress<'_>) -> ControlFl
 
 /// From this many variables, storing the Lanczos basis costs more than it could save.
 const LONG_VECTOR: usize = 1 << 15;
+/// With a dense preconditioner a step costs several products, so each is solved more finely.
+const DENSE_FORCING: f64 = 0.15;
 
 pub(super) struct Outcome {
     pub report: Report,
@@ -83,12 +85,15 @@ impl<'f, 'o> Problems<'f, 'o> {
         let Prepared { settings, design, width, .. } = self.prepared;
         let stopping =
             Stopping::new(settings.stop, self.census.minority_share(index, settings.loss));
-        let solver = self.solver_settings(stopping.tolerance);
+        let mut solver = self.solver_settings(stopping.tolerance);
         let mut objective = objective(self.prepared, index, &self.census);
         objective.stopping = Some(stopping);
         if is_tuned_newton(&solver) {
             objective.thinning = Some(Thinning::default());
             objective.problem.losses.steadied = true;
+            if *width == 1 && objective.has_dense_metric() {
+                solver.constants.forcing.get_or_insert(DENSE_FORCING);
+            }
         }
         objective.interrupt = self.prepared.interrupt.as_deref().filter(|_| design.team.is_alone());
 

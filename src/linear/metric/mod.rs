@@ -140,6 +140,11 @@ impl Metric {
         stale
     }
 
+    /// Whether the next M is a dense factor.
+    pub fn is_dense(&self) -> bool {
+        self.dense_plan().is_some()
+    }
+
     fn dense_plan(&self) -> Option<Plan> {
         self.plan.filter(|plan| plan.passes <= AFFORDABLE_PASSES.max(self.products))
     }

@@ -53,6 +53,10 @@ impl<'p> FiniteSum<'p> {
         }
     }
 
+    pub fn has_dense_metric(&self) -> bool {
+        self.metric.is_dense()
+    }
+
     /// Refuses a point of the wrong length, and ends an interrupted run.
     fn admit(&self, x: &Point) -> Evaluation {
         let variables = self.problem.variables();
