@@ -59,7 +59,7 @@ def liblinear(options: str, problem: Problem, tolerance: float) -> Fit:
         model = liblinearutil.train(data, settings)
         labels = model.get_labels()
         shape = (model.nr_feature, len(labels) if len(labels) > 2 else 1)
-        weights = np.ctypeslib.as_array(model.w, shape).T
+        weights: Weights = np.ctypeslib.as_array(model.w, shape).T
         if len(labels) > 2:
             return weights[np.argsort(labels)]
         return weights * (1.0 if labels[0] > labels[1] else -1.0)
