@@ -12,6 +12,8 @@ mod survey;
 mod tests;
 mod tiles;
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 pub(crate) use columns::Columns;
@@ -101,6 +103,24 @@ impl<'a> Matrix<'a> {
         let (thinned, share) = tiles.thinned(weights, most_share)?;
         let Self { rows, stored_columns, constant, .. } = *self;
         Some(Matrix { layout: Layout::Tiles(thinned), rows, stored_columns, constant, share })
+    }
+
+    /// The runs of rows that a [`sweep`](Self::sweep) can take. None in the layout by rows.
+    pub fn stripes(&self) -> usize {
+        if let Layout::Tiles(tiles) = &self.layout { tiles.stripes() } else { 0 }
+    }
+
+    /// For each stripe in `order`, gives `visit` its rows and their products with `v`, which it
+    /// replaces with the multiples of those rows to add to `v`. This takes the stored columns, to
+    /// six digits. Gives the passes that it made.
+    pub fn sweep(
+        &self,
+        order: &[usize],
+        v: &mut [f64],
+        visit: impl FnMut(Range<usize>, &mut [f64]),
+    ) -> f64 {
+        let Layout::Tiles(tiles) = &self.layout else { unreachable!("only tiles have stripes") };
+        tiles.sweep(order, v, visit)
     }
 
     /// out = X·v.

@@ -64,6 +64,9 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
             assert_close(&by_row, &squares.dot(&v), 1e-5);
             matrix.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);
             assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
+            if matrix.stripes() > 0 {
+                check_sweep(&matrix, x.slice(ndarray::s![.., ..stored.len()]));
+            }
             if let Some(thinned) = matrix.thinned(flat_u, 1.0) {
                 thinned.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);
                 assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
@@ -71,6 +74,23 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
             }
         }
     }
+}
+
+/// Each stripe must see the changes of those before it.
+fn check_sweep(matrix: &Matrix<'_>, x: ArrayView2<f64>) {
+    let order: Vec<usize> = (0..matrix.stripes()).rev().chain([0]).collect();
+    let mut expected = random(x.ncols(), 1, 1.0, |u| u + 0.5);
+    let (mut v, mut rows_seen) = (expected.as_slice().unwrap().to_vec(), 0);
+    let passes = matrix.sweep(&order, &mut v, |rows, scores| {
+        let stripe = x.slice(ndarray::s![rows, ..]);
+        assert_close(scores, &stripe.dot(&expected), 1e-5);
+        let multiples = random(scores.len(), 1, 0.8, |u| u);
+        scores.copy_from_slice(multiples.as_slice().unwrap());
+        expected += &stripe.t().dot(&multiples);
+        rows_seen += scores.len();
+    });
+    assert_close(&v, &expected, 1e-5);
+    assert!(rows_seen > x.nrows() && passes > 1.0 && passes <= 2.0);
 }
 
 fn check(x: &Array2<f64>) {

@@ -5,6 +5,7 @@
 
 mod build;
 mod stripe;
+mod sweep;
 
 use rayon::prelude::*;
 
@@ -14,6 +15,7 @@ use stripe::Stripe;
 const TASKS_PER_THREAD: usize = 8;
 const LEAST_TASK_ENTRIES: usize = 1 << 15;
 const MOST_STRIPE_ENTRIES: usize = 1 << 19;
+const SWEPT_STRIPE_ROWS: usize = 512;
 
 pub(super) struct Tiles {
     stripes: Vec<Stripe>,
@@ -29,7 +31,7 @@ impl Tiles {
         // Bands that fit the first-level cache, unless so many would leave the tiles near empty.
         let cached_bits = 12 - width.ilog2().min(3);
         let band_bits = (columns.len() / 128).max(1).ilog2().clamp(cached_bits, 16);
-        let entries = task_entries(nonzeros).min(MOST_STRIPE_ENTRIES);
+        let entries = stripe_entries(nonzeros, source.features().rows(), columns.len(), width);
         let stripes = source
             .convert(entries, stripe::MOST_ROWS, |piece| Stripe::new(&piece, columns, band_bits));
         Self::of_stripes(stripes, band_bits, columns.len())
@@ -42,11 +44,15 @@ impl Tiles {
         Self { stripes, bands, band_bits, rows, columns }
     }
 
+    fn entries(&self) -> usize {
+        self.bands.iter().sum()
+    }
+
     /// See [`Matrix::thinned`](super::Matrix::thinned). Also gives the share of entries kept.
     pub fn thinned(&self, weights: &[f64], most_share: f64) -> Option<(Self, f64)> {
         let stripes = self.stripes.par_iter().with_max_len(1);
         let kept: usize = stripes.clone().map(|stripe| stripe.kept_entries(weights)).sum();
-        let share = kept as f64 / self.bands.iter().sum::<usize>() as f64;
+        let share = kept as f64 / self.entries() as f64;
         (share <= most_share).then(|| {
             let stripes = stripes.map(|stripe| stripe.thinned(weights)).collect();
             (Self::of_stripes(stripes, self.band_bits, self.columns), share)
@@ -71,7 +77,7 @@ impl Tiles {
 
     pub fn backward(&self, reading: Reading, u: &[f64], width: usize, out: &mut [f64]) {
         assert!(u.len() == self.rows * width && out.len() == self.columns * width);
-        let (task, count) = (task_entries(self.bands.iter().sum()), self.stripes.len());
+        let (task, count) = (task_entries(self.entries()), self.stripes.len());
         let bands = out.par_chunks_mut(width << self.band_bits).with_max_len(1);
         bands.enumerate().for_each(|(band, out)| {
             // A band of frequent columns is too much for one thread.
@@ -90,4 +96,12 @@ impl Tiles {
 
 fn task_entries(nonzeros: usize) -> usize {
     (nonzeros / (TASKS_PER_THREAD * rayon::current_num_threads())).max(LEAST_TASK_ENTRIES)
+}
+
+/// A sweep, which has one output, gains most from stripes of few rows. But every stripe reads the
+/// whole vector over the columns, so it should have at least as many entries.
+fn stripe_entries(nonzeros: usize, rows: usize, columns: usize, width: usize) -> usize {
+    let most = task_entries(nonzeros).min(MOST_STRIPE_ENTRIES);
+    let swept = (nonzeros / rows.max(1) * SWEPT_STRIPE_ROWS).max(columns);
+    if width == 1 { most.min(swept.max(2 * LEAST_TASK_ENTRIES)) } else { most }
 }
