@@ -5,6 +5,7 @@
 //! same input and thread count give the same bits.
 
 mod design;
+mod dual;
 mod error;
 mod examples;
 mod group;

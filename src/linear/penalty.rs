@@ -38,6 +38,11 @@ impl Penalties {
         self.factors.as_ref().map_or(f64::from(variable < self.penalised), |all| all[variable])
     }
 
+    /// Whether this is ½‖w‖² and nothing else.
+    pub fn is_plain_ridge(&self) -> bool {
+        self.l1 == 0.0 && self.l2 == 1.0 && self.factors.is_none()
+    }
+
     /// Whether a weight other than an intercept may grow without cost.
     pub fn has_free_weights(&self) -> bool {
         (self.l1 + self.l2) * self.least_factor == 0.0

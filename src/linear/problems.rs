@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use ndarray::{Array2, ArrayView1};
 
+use super::dual::DualStart;
 use super::labels::Census;
 use super::objective::{FiniteSum, Problem, Stopping, Thinning, users_slope};
 use super::trainer::Prepared;
@@ -24,6 +25,7 @@ const DENSE_FORCING: f64 = 0.15;
 pub(super) struct Outcome {
     pub report: Report,
     pub passes: f64,
+    pub sweeps: usize,
     pub separable: bool,
 }
 
@@ -83,6 +85,7 @@ impl<'f, 'o> Problems<'f, 'o> {
 
     fn solve_one(&self, index: usize) -> Result<Outcome, FitError> {
         let Prepared { settings, design, width, .. } = self.prepared;
+        let started = Instant::now();
         let stopping =
             Stopping::new(settings.stop, self.census.minority_share(index, settings.loss));
         let mut solver = self.solver_settings(stopping.tolerance);
@@ -101,9 +104,15 @@ impl<'f, 'o> Problems<'f, 'o> {
         if *width > 1 && !settings.has_l1() {
             metric::centre_rows(&mut start, *width);
         }
+        let sweeps = self.sweep(&objective.problem, &solver, &mut start);
+        solver.max_iterations -= sweeps;
+        // Clocks differ between processes, so they agree on the time in `observe`.
+        let deadline = self.deadline.filter(|_| design.team.is_alone());
+        solver.max_time = deadline.map(|end| end.saturating_duration_since(Instant::now()));
         let mut halt = None;
         let mut callback = |progress: &Progress<'_>| {
-            halt = self.observe(index, progress);
+            let progress = Progress { iteration: sweeps + progress.iteration, ..*progress };
+            halt = self.observe(index, &progress);
             halt.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
         };
         let term = self.prepared.penalties.term();
@@ -114,6 +123,9 @@ impl<'f, 'o> Problems<'f, 'o> {
         let solution = minimizer.run_from(&mut objective, start)?;
 
         let mut report = solution.report;
+        report.iterations += sweeps;
+        report.accepted_steps += sweeps;
+        report.seconds = started.elapsed().as_secs_f64();
         report.status = match report.status {
             Status::ObjectiveFailed(_) => Status::Stopped,
             status => halt.unwrap_or(status),
@@ -125,7 +137,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let mut shared = self.shared();
         shared.stopped |= report.status == Status::Stopped;
         self.place(index, solution.x, &mut shared.variables);
-        Ok(Outcome { report, passes, separable })
+        Ok(Outcome { report, passes, sweeps, separable })
     }
 
     /// A lone problem takes the variables away until it is solved, which saves a copy.
@@ -140,9 +152,6 @@ impl<'f, 'o> Problems<'f, 'o> {
     fn solver_settings(&self, tolerance: f64) -> Settings {
         let Prepared { settings, design, width, .. } = self.prepared;
         let mut solver = Settings { tolerance, ..settings.solver_settings() };
-        // Clocks differ between processes, so they agree on the time in `observe`.
-        let deadline = self.deadline.filter(|_| design.team.is_alone());
-        solver.max_time = deadline.map(|end| end.saturating_duration_since(Instant::now()));
         // The tuned Newton step keeps its shift and is hardly ever rejected.
         if is_tuned_newton(&solver) && design.matrix.columns() * width >= LONG_VECTOR {
             solver.basis_bytes = 0;
@@ -150,9 +159,25 @@ impl<'f, 'o> Problems<'f, 'o> {
         solver
     }
 
+    /// Lets dual sweeps improve the default method's `start`, and gives their number.
+    fn sweep(&self, problem: &Problem<'_>, solver: &Settings, start: &mut [f64]) -> usize {
+        let (gap, max_iterations) = (solver.tolerance.powi(2), solver.max_iterations);
+        let must_stop = &|| self.is_interrupted() || self.is_late();
+        let dual = DualStart { problem, gap, max_iterations, must_stop };
+        if is_tuned_newton(solver) { dual.improve(start) } else { 0 }
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.prepared.interrupt.as_deref().is_some_and(|flag| flag.load(Relaxed))
+    }
+
+    fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
+
     /// Shows an iteration to the observer, and says why the run must end, if it must.
     fn observe(&self, problem: usize, progress: &Progress<'_>) -> Option<Status> {
-        let Prepared { design, problems, interrupt, .. } = self.prepared;
+        let Prepared { design, problems, .. } = self.prepared;
         let Shared { variables, observer, stopped } = &mut *self.shared();
         let snapshot = || {
             let mut variables = variables.clone();
@@ -161,11 +186,8 @@ impl<'f, 'o> Problems<'f, 'o> {
         };
         let seen =
             FitProgress { problem, problems: *problems, solver: progress, snapshot: &snapshot };
-        let stop = *stopped
-            || observer(&seen).is_break()
-            || interrupt.as_deref().is_some_and(|flag: &AtomicBool| flag.load(Relaxed));
-        let late =
-            !design.team.is_alone() && self.deadline.is_some_and(|end| Instant::now() >= end);
+        let stop = *stopped || observer(&seen).is_break() || self.is_interrupted();
+        let late = !design.team.is_alone() && self.is_late();
         let [stop, late] = design.team.total([stop, late].map(f64::from)).map(|votes| votes > 0.0);
         *stopped = stop;
         if stop { Some(Status::Stopped) } else { late.then_some(Status::TimeLimit) }

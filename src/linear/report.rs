@@ -28,8 +28,11 @@ pub struct FitReport {
     pub objective: f64,
     /// The Euclidean norm of the gradient, or of the smallest subgradient.
     pub gradient_norm: f64,
-    /// Steps tried.
+    /// Steps tried, and dual sweeps.
     pub iterations: usize,
+    /// Passes of ascent on the dual, with which the default method starts on wide, well-scaled
+    /// data.
+    pub dual_sweeps: usize,
     /// Hessian-vector products.
     pub hessian_products: u64,
     /// A Hessian product is one pass, X·v or Xᵀ·u is half of one, and building a preconditioner
@@ -70,7 +73,8 @@ impl fmt::Display for FitWarning {
     }
 }
 
-/// What an observer sees after each iteration. Problems may run side by side.
+/// What an observer sees after each iteration. Problems may run side by side. Dual sweeps are not
+/// shown, so the first record of a problem has their number as its iteration.
 #[non_exhaustive]
 pub struct FitProgress<'a> {
     /// The problem that made the iteration, from 0.

@@ -217,6 +217,7 @@ impl Prepared<'_> {
         warnings
             .extend(outcomes.iter().any(|each| each.separable).then_some(FitWarning::Separable));
         let data_passes = outcomes.iter().map(|outcome| outcome.passes).sum();
+        let dual_sweeps = outcomes.iter().map(|outcome| outcome.sweeps).sum();
         let problems: Vec<_> = outcomes.into_iter().map(|outcome| outcome.report).collect();
         let failure = problems.iter().map(|report| report.status).find(|s| !s.is_converged());
         let iterations = problems.iter().map(|report| report.iterations).sum();
@@ -227,6 +228,7 @@ impl Prepared<'_> {
             objective: problems.iter().map(|report| report.value).sum(),
             gradient_norm: problems.iter().fold(0.0, |norm, each| each.gradient_norm.hypot(norm)),
             iterations,
+            dual_sweeps,
             hessian_products,
             data_passes,
             matvec_ratio: hessian_products as f64 / dense_products.max(1.0),

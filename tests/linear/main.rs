@@ -6,4 +6,5 @@ mod hard_inputs;
 mod optima;
 mod passes;
 mod support;
+mod sweeps;
 mod trainer;

@@ -6,8 +6,7 @@ mod softmax;
 
 use std::borrow::Cow;
 
-use scalar::ScalarLoss;
-pub(super) use scalar::logistic_skew;
+pub(super) use scalar::{Logistic, ScalarLoss, SquaredHinge, logistic_skew};
 pub(super) use softmax::inverse_cost;
 
 use super::Loss;

@@ -2,7 +2,7 @@
 
 use super::elementary::{exp_of_negative, ln_1p_of_fraction};
 
-pub(super) trait ScalarLoss {
+pub(in crate::linear) trait ScalarLoss {
     /// The value, slope and curvature. Without branches or calls, loops over rows vectorise.
     fn at(&self, score: f64, target: f64) -> [f64; 3];
 
@@ -23,7 +23,8 @@ pub(super) fn secant_curvature(shortfall: f64, slope: f64, change: f64) -> f64 {
     if shortfall > 0.0 { secant } else { 0.0 }
 }
 
-pub(super) struct Logistic;
+#[derive(Clone, Copy)]
+pub(in crate::linear) struct Logistic;
 
 impl ScalarLoss for Logistic {
     #[inline(always)]
@@ -49,7 +50,8 @@ pub(in crate::linear) fn logistic_skew(score: f64) -> f64 {
     ((1.0 - odds) / (1.0 + odds)).copysign(-score)
 }
 
-pub(super) struct SquaredHinge;
+#[derive(Clone, Copy)]
+pub(in crate::linear) struct SquaredHinge;
 
 impl ScalarLoss for SquaredHinge {
     #[inline(always)]

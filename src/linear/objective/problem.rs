@@ -1,6 +1,7 @@
 //! One problem's data, and its rows at the last two points.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use crate::linear::design::Design;
 use crate::linear::loss::{RowLosses, RowState};
@@ -41,6 +42,16 @@ impl Problem<'_> {
     pub fn sum_rows(&self, u: &[f64], out: &mut [f64]) {
         self.design.sum_rows(u, self.width(), out);
         self.charge(0.5);
+    }
+
+    /// As [`Matrix::sweep`], for a `v` over all variables.
+    pub fn sweep(
+        &self,
+        order: &[usize],
+        v: &mut [f64],
+        visit: impl FnMut(Range<usize>, &mut [f64]),
+    ) {
+        self.charge(self.design.matrix.sweep(order, &mut v[..self.design.columns.len()], visit));
     }
 
     /// out = the loss's Hessian times `v`, on some or all rows and with their `curvatures`.

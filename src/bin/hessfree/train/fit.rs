@@ -95,8 +95,12 @@ fn save_model(job: &Job, mut model: Model, file: OutputFile) -> Outcome {
 }
 
 fn summary(fit: &FitReport) -> String {
+    let sweeps = match fit.dual_sweeps {
+        0 => String::new(),
+        sweeps => format!(" ({})", counted(sweeps, "dual sweep")),
+    };
     format!(
-        "{} after {}, {} and {:.1} passes over the data in {:.3} s\nObjective = {:.10}",
+        "{} after {}{sweeps}, {} and {:.1} passes over the data in {:.3} s\nObjective = {:.10}",
         if fit.status.is_converged() { "Converged" } else { "Stopped" },
         counted(fit.iterations, "iteration"),
         counted(fit.hessian_products as usize, "Hessian product"),

@@ -16,7 +16,7 @@ pub struct Monitor {
     /// The fits that fill the bar once.
     fits: usize,
     /// For each problem of the present fit, its first criticality and how far it has come.
-    problems: Vec<(f64, f64)>,
+    problems: Vec<Option<(f64, f64)>>,
     fit: usize,
 }
 
@@ -49,16 +49,14 @@ impl Monitor {
         if std::mem::replace(&mut self.fit, fit) != fit {
             self.problems.clear();
         }
-        self.problems.resize(progress.problems, (1.0, 0.0));
-        let (first, share) = &mut self.problems[progress.problem];
+        self.problems.resize(progress.problems, None);
         let now = progress.solver.criticality;
-        if progress.solver.iteration == 0 {
-            (*first, *share) = (now.min(1.0), 0.0);
-        }
+        let (first, share) = self.problems[progress.problem].get_or_insert((now.min(1.0), 0.0));
         if let Stop::RelativeGap(goal) | Stop::Liblinear(goal) = self.stop {
             *share = share.max((*first / now).ln() / (*first / goal).ln()).min(1.0);
         }
-        self.problems.iter().map(|problem| problem.1).sum::<f64>() / progress.problems as f64
+        self.problems.iter().flatten().map(|problem| problem.1).sum::<f64>()
+            / progress.problems as f64
     }
 
     fn line(&self, fit: usize, progress: &FitProgress) -> String {

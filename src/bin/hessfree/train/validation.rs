@@ -44,6 +44,7 @@ pub fn run(
         "status": status,
         "folds": folds.count(),
         "iterations": total(|fit| fit.iterations as f64) as u64,
+        "dual_sweeps": total(|fit| fit.dual_sweeps as f64) as u64,
         "hessian_products": total(|fit| fit.hessian_products as f64) as u64,
         "data_passes": total(|fit| fit.data_passes),
         "solve_seconds": total(|fit| fit.solve_seconds),

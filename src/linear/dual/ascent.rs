@@ -1,0 +1,191 @@
+//! Ascent on the dual of ½‖w‖² + Σ cost·loss, a stripe of rows at a time.
+//!
+//! At the optimum w = Xᵀβ, where βᵢ is minus row i's slope. A sweep takes the stripes in random
+//! order, and moves all of a stripe's βᵢ at once, each as if it were alone. That works if the rows
+//! are nearly orthogonal, as those of normalised text are but for their common mean. So the weight
+//! along the mean row, like the intercept, is not taken from β: the two are *shared* variables,
+//! which get a Newton step after each sweep.
+
+use std::ops::Range;
+
+use crate::linear::loss::ScalarLoss;
+use crate::linear::objective::Problem;
+use crate::vector;
+
+const POWER_STEPS: usize = 8;
+/// Newton steps on the shared variables before the first sweep, and on a row at each visit.
+const SHARED_STEPS: usize = 5;
+const ROW_STEPS: usize = 2;
+/// The most that one Newton step on a row may change its implied score.
+const LONGEST_MOVE: f64 = 2.0;
+
+/// **Storage.** One vector over the variables besides the caller's, and three over the rows.
+pub(super) struct Ascent<'a, L> {
+    problem: &'a Problem<'a>,
+    /// Xᵀβ on the stored columns, and then the constant's weight if there is one.
+    sum: &'a mut [f64],
+    /// The mean row at unit length.
+    mean: Vec<f64>,
+    rows: Rows<'a, L>,
+}
+
+/// What a visit to a stripe reads and changes.
+struct Rows<'a, L> {
+    problem: &'a Problem<'a>,
+    loss: L,
+    /// Each row's part along the mean.
+    along: Vec<f64>,
+    /// The constant feature, or 0.
+    constant: f64,
+    /// The weights of the mean row and of the constant.
+    shared: [f64; 2],
+    /// The part of Xᵀβ along the mean, which the first of those replaces.
+    replaced: f64,
+    /// β.
+    multiples: Vec<f64>,
+    /// The score at which each row's slope is −βᵢ.
+    implied: Vec<f64>,
+}
+
+/// Estimates from some moves.
+pub(super) struct Measures {
+    /// The duality gap that they met.
+    pub gap: f64,
+    /// The summed loss at the implied scores.
+    pub loss: f64,
+}
+
+impl<'a, L: ScalarLoss + Copy + Sync> Ascent<'a, L> {
+    /// Works in `zeros`, which has an entry for each variable.
+    pub fn new(problem: &'a Problem<'a>, loss: L, zeros: &'a mut [f64]) -> Self {
+        let (mut mean, mut along) = (vec![0.0; zeros.len()], Vec::new());
+        problem.sum_rows(&problem.losses.costs, &mut mean);
+        mean[problem.design.columns.len()..].fill(0.0);
+        vector::scale(vector::norm(&mean).max(f64::MIN_POSITIVE).recip(), &mut mean);
+        problem.multiply(&mean, &mut along);
+        let multiples = vec![0.0; along.len()];
+        let rows = Rows {
+            implied: problem.offsets.unwrap_or(&multiples).to_vec(),
+            constant: problem.design.intercept.constant().unwrap_or(0.0),
+            shared: [0.0; 2],
+            replaced: 0.0,
+            problem,
+            loss,
+            along,
+            multiples,
+        };
+        Self { problem, sum: zeros, mean, rows }
+    }
+
+    /// About the largest eigenvalue of one stripe's Gram matrix without the mean, by the power
+    /// method. Call it before any sweep.
+    pub fn overlap(&mut self) -> f64 {
+        let order = [self.problem.design.matrix.stripes() / 2; POWER_STEPS];
+        let (mut direction, mut growth) = (Vec::new(), 0.0);
+        self.problem.sweep(&order, self.sum, |rows, image| {
+            let along = &self.rows.along[rows];
+            if direction.is_empty() {
+                direction.resize(along.len(), 0.0);
+                vector::randomize(0, image);
+            }
+            vector::axpy(-vector::dot(along, &direction), along, image);
+            growth = vector::norm(image).max(f64::MIN_POSITIVE);
+            // The sum holds the rows in the old direction, so it needs only the difference.
+            vector::sweep([image, &mut direction], [], |_, [image, direction], []| {
+                let new = *image / growth;
+                (*image, *direction) = (new - *direction, new);
+                []
+            });
+        });
+        vector::fill(0.0, self.sum);
+        growth
+    }
+
+    /// Fits the shared variables with all other weights at zero, and gives the summed loss there.
+    pub fn fit_shared_alone(&mut self) -> f64 {
+        let (rows, mut loss) = (&mut self.rows, 0.0);
+        for _ in 0..SHARED_STEPS {
+            let before = rows.shared;
+            loss = rows.step_shared(0.0).loss;
+            let [mean, weight] = [0, 1].map(|k| rows.shared[k] - before[k]);
+            let intercept = weight * rows.constant;
+            vector::update(&mut rows.implied, [&rows.along], |t, [a]| t + mean * a + intercept);
+        }
+        loss
+    }
+
+    /// Visits every stripe, taking a unit of a row's βᵢ to move its score by `squared_length`.
+    pub fn sweep(&mut self, seed: u64, squared_length: f64) -> Measures {
+        let mut order: Vec<usize> = (0..self.problem.design.matrix.stripes()).collect();
+        fastrand::Rng::with_seed(seed).shuffle(&mut order);
+        let mut gap = 0.0;
+        self.problem.sweep(&order, self.sum, |rows, scores| {
+            gap += self.rows.visit(rows, squared_length, scores);
+        });
+        let shared = self.rows.step_shared(squared_length);
+        Measures { gap: gap + shared.gap, ..shared }
+    }
+
+    /// Leaves the weights in the vector that it worked in.
+    pub fn write_weights(self) {
+        vector::axpy(self.rows.shared[0] - self.rows.replaced, &self.mean, self.sum);
+        self.sum[self.problem.design.columns.len()..].fill(self.rows.shared[1]);
+    }
+}
+
+impl<L: ScalarLoss + Copy + Sync> Rows<'_, L> {
+    /// Moves the βᵢ of some `rows`, and replaces their `scores` under Xᵀβ with the changes. Gives
+    /// about the rows' share of the duality gap before the move.
+    fn visit(&mut self, rows: Range<usize>, squared_length: f64, scores: &mut [f64]) -> f64 {
+        let (loss, losses) = (self.loss, &self.problem.losses);
+        let (mean, intercept) = (self.shared[0] - self.replaced, self.shared[1] * self.constant);
+        if let Some(offsets) = self.problem.offsets {
+            vector::axpy(1.0, &offsets[rows.clone()], scores);
+        }
+        let [gap, replaced] = vector::sweep(
+            [scores, &mut self.multiples[rows.clone()], &mut self.implied[rows.clone()]],
+            [&self.along, &losses.targets, &losses.costs].map(|all| &all[rows.clone()]),
+            #[inline(always)]
+            move |_, row, [along, target, cost]| {
+                let [score, multiple, implied] = *row;
+                let score = score + mean * along + intercept;
+                // The new implied score is the one that the row's own change would give it.
+                let mut moved = implied;
+                for _ in 0..ROW_STEPS {
+                    let [_, slope, curvature] = loss.at(moved, target);
+                    let miss = score - squared_length * (cost * slope + multiple) - moved;
+                    let step = miss / (1.0 + squared_length * cost * curvature);
+                    moved += step.clamp(-LONGEST_MOVE, LONGEST_MOVE);
+                }
+                let new = -cost * loss.at(moved, target)[1];
+                *row = [new - multiple, new, moved];
+                let unmet = cost * loss.at(score, target)[1] + multiple;
+                [0.5 * unmet * (score - implied), along * (new - multiple)]
+            },
+        );
+        self.replaced += replaced;
+        gap
+    }
+
+    /// A Newton step on the shared variables, for rows that give way by their `squared_length`.
+    fn step_shared(&mut self, squared_length: f64) -> Measures {
+        let Self { loss, constant, problem, shared, .. } = *self;
+        let [value, g0, g1, h00, h10, h11] = vector::sweep(
+            [],
+            [&self.implied, &self.along, &problem.losses.targets, &problem.losses.costs],
+            #[inline(always)]
+            move |_, [], [implied, along, target, cost]| {
+                let [value, slope, curvature] = loss.at(implied, target);
+                let (slope, h) = (cost * slope, cost * curvature);
+                let (a, c, h) = (along, constant, h / (1.0 + squared_length * h));
+                [cost * value, slope * a, slope * c, h * a * a, h * a * c, h * c * c]
+            },
+        );
+        let ridge = problem.penalties.factor(problem.variables() - 1);
+        let (g0, g1, h00, h11) = (g0 + shared[0], g1 + ridge * shared[1], h00 + 1.0, h11 + ridge);
+        let determinant = h00 * h11 - h10 * h10;
+        let change = [(h10 * g1 - h11 * g0) / determinant, (h10 * g0 - h00 * g1) / determinant];
+        self.shared = [shared[0] + change[0], shared[1] + change[1]];
+        Measures { gap: (0.5 * (g0 * change[0] + g1 * change[1])).abs(), loss: value }
+    }
+}
