@@ -58,7 +58,7 @@ class LogisticRegression(LogisticBase):
     class_weight : dict or 'balanced', optional
         Factors on each class's rows.
     max_iter : int, default=1000
-        The most Newton iterations.
+        The most iterations: Newton steps, and the dual sweeps that may come before them.
     warm_start : bool, default=False
         Start from the last fit, if it had the same classes and number of features.
     method : str, optional
