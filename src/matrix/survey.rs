@@ -64,9 +64,11 @@ impl Survey {
     fn add(&mut self, chunk: Chunk<'_>, marks: &[AtomicBool], centred: bool) {
         let nonzeros = chunk.nonzeros();
         let entries = chunk.columns.iter().zip(chunk.values);
+        // Narrow data soon has every column marked.
+        let all_marked = marks.len() <= nonzeros && marks.iter().all(|mark| mark.load(Relaxed));
         if marks.is_empty() {
             self.used_columns.extend(entries.filter(|entry| *entry.1 != 0.0).map(|entry| entry.0));
-        } else {
+        } else if !all_marked {
             for (&column, &value) in entries {
                 // Reading first keeps the cache line shared between threads.
                 let mark = &marks[column as usize];
