@@ -46,6 +46,28 @@ impl<'a> Design<'a> {
         Ok(Self { matrix, first_row, columns, survey, intercept, team })
     }
 
+    /// A narrow design's rows to which `choose` gives a weight, about one in `spacing`, with their
+    /// numbers here. Its columns are those that are stored here, as they are stored.
+    pub fn sampled(
+        &self,
+        spacing: usize,
+        choose: impl Fn(usize) -> f64 + Sync,
+    ) -> (Design<'static>, Vec<usize>) {
+        let columns = Columns::all(self.columns.len());
+        let (matrix, rows) = self.matrix.chosen(&columns, choose);
+        let Self { intercept, survey, team, .. } = self;
+        let above = team.lists(vec![rows.len() as f64]).into_iter().take(team.rank());
+        let first_row = above.map(|own| own[0] as usize).sum();
+        let survey = Survey {
+            rows: survey.rows / spacing,
+            nonzeros: survey.nonzeros / spacing,
+            pairs: survey.pairs / spacing as f64,
+            ..survey.clone()
+        };
+        let (intercept, team) = (*intercept, team.clone());
+        (Design { matrix, first_row, columns, survey, intercept, team }, rows)
+    }
+
     /// Whether the data is large enough for threads to pay.
     pub fn is_large(&self) -> bool {
         self.survey.nonzeros + self.survey.rows >= 1 << 16

@@ -5,7 +5,6 @@
 //! same input and thread count give the same bits.
 
 mod design;
-mod dual;
 mod error;
 mod examples;
 mod group;
@@ -18,6 +17,7 @@ mod problems;
 mod report;
 mod sample;
 mod settings;
+mod start;
 mod trainer;
 mod weights;
 

@@ -4,13 +4,13 @@ use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use ndarray::{Array2, ArrayView1};
 
-use super::dual::DualStart;
 use super::labels::Census;
 use super::objective::{FiniteSum, Problem, Stopping, Thinning, users_slope};
+use super::start::HeadStart;
 use super::trainer::Prepared;
 use super::{FitError, FitProgress, metric, weights};
 use crate::{Method, Minimizer, Preset, Progress, Report, Settings, Status, StepKind, vector};
@@ -83,9 +83,9 @@ impl<'f, 'o> Problems<'f, 'o> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn solve_one(&self, index: usize) -> Result<Outcome, FitError> {
+    /// One problem's objective, and the settings to minimise it with.
+    fn set_up(&self, index: usize) -> (FiniteSum<'f>, Settings) {
         let Prepared { settings, design, width, .. } = self.prepared;
-        let started = Instant::now();
         let stopping =
             Stopping::new(settings.stop, self.census.minority_share(index, settings.loss));
         let mut solver = self.solver_settings(stopping.tolerance);
@@ -99,20 +99,25 @@ impl<'f, 'o> Problems<'f, 'o> {
             }
         }
         objective.interrupt = self.prepared.interrupt.as_deref().filter(|_| design.team.is_alone());
+        (objective, solver)
+    }
 
+    fn solve_one(&self, index: usize) -> Result<Outcome, FitError> {
+        let (Prepared { settings, width, .. }, started) = (self.prepared, Instant::now());
+        let (mut objective, mut solver) = self.set_up(index);
         let mut start = self.take_start(index);
         if *width > 1 && !settings.has_l1() {
             metric::centre_rows(&mut start, *width);
         }
-        let sweeps = self.sweep(&objective.problem, &solver, &mut start);
-        solver.max_iterations -= sweeps;
-        // Clocks differ between processes, so they agree on the time in `observe`.
-        let deadline = self.deadline.filter(|_| design.team.is_alone());
-        solver.max_time = deadline.map(|end| end.saturating_duration_since(Instant::now()));
+        let must_stop = || self.is_interrupted() || self.is_late();
+        let head_start = match is_tuned_newton(&solver) {
+            true => HeadStart::make(&mut objective, &mut solver, &must_stop, &mut start)?,
+            false => HeadStart::default(),
+        };
+        solver.max_time = self.time_left();
         let mut halt = None;
         let mut callback = |progress: &Progress<'_>| {
-            let progress = Progress { iteration: sweeps + progress.iteration, ..*progress };
-            halt = self.observe(index, &progress);
+            halt = self.observe(index, &head_start.counted_in(progress));
             halt.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
         };
         let term = self.prepared.penalties.term();
@@ -123,8 +128,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let solution = minimizer.run_from(&mut objective, start)?;
 
         let mut report = solution.report;
-        report.iterations += sweeps;
-        report.accepted_steps += sweeps;
+        head_start.add_to(&mut report);
         report.seconds = started.elapsed().as_secs_f64();
         report.status = match report.status {
             Status::ObjectiveFailed(_) => Status::Stopped,
@@ -137,7 +141,7 @@ impl<'f, 'o> Problems<'f, 'o> {
         let mut shared = self.shared();
         shared.stopped |= report.status == Status::Stopped;
         self.place(index, solution.x, &mut shared.variables);
-        Ok(Outcome { report, passes, sweeps, separable })
+        Ok(Outcome { report, passes, sweeps: head_start.sweeps, separable })
     }
 
     /// A lone problem takes the variables away until it is solved, which saves a copy.
@@ -152,6 +156,7 @@ impl<'f, 'o> Problems<'f, 'o> {
     fn solver_settings(&self, tolerance: f64) -> Settings {
         let Prepared { settings, design, width, .. } = self.prepared;
         let mut solver = Settings { tolerance, ..settings.solver_settings() };
+        solver.max_time = self.time_left();
         // The tuned Newton step keeps its shift and is hardly ever rejected.
         if is_tuned_newton(&solver) && design.matrix.columns() * width >= LONG_VECTOR {
             solver.basis_bytes = 0;
@@ -159,12 +164,10 @@ impl<'f, 'o> Problems<'f, 'o> {
         solver
     }
 
-    /// Lets dual sweeps improve the default method's `start`, and gives their number.
-    fn sweep(&self, problem: &Problem<'_>, solver: &Settings, start: &mut [f64]) -> usize {
-        let (gap, max_iterations) = (solver.tolerance.powi(2), solver.max_iterations);
-        let must_stop = &|| self.is_interrupted() || self.is_late();
-        let dual = DualStart { problem, gap, max_iterations, must_stop };
-        if is_tuned_newton(solver) { dual.improve(start) } else { 0 }
+    /// Clocks differ between processes, so they agree on the time in `observe` instead.
+    fn time_left(&self) -> Option<Duration> {
+        let deadline = self.deadline.filter(|_| self.prepared.design.team.is_alone());
+        deadline.map(|end| end.saturating_duration_since(Instant::now()))
     }
 
     fn is_interrupted(&self) -> bool {

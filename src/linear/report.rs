@@ -28,7 +28,7 @@ pub struct FitReport {
     pub objective: f64,
     /// The Euclidean norm of the gradient, or of the smallest subgradient.
     pub gradient_norm: f64,
-    /// Steps tried, and dual sweeps.
+    /// Steps tried, on all rows or on a sample, and dual sweeps.
     pub iterations: usize,
     /// Passes of ascent on the dual, with which the default method starts on wide, well-scaled
     /// data.
@@ -73,8 +73,8 @@ impl fmt::Display for FitWarning {
     }
 }
 
-/// What an observer sees after each iteration. Problems may run side by side. Dual sweeps are not
-/// shown, so the first record of a problem has their number as its iteration.
+/// What an observer sees after each iteration. Problems may run side by side. The default
+/// method's head start on large data is not shown, so a problem's first record may count from above 0.
 #[non_exhaustive]
 pub struct FitProgress<'a> {
     /// The problem that made the iteration, from 0.

@@ -26,19 +26,24 @@ impl Columns {
     /// values are within a factor of two, so the subtraction is exact.
     pub fn new(survey: &Survey) -> Self {
         let used = &survey.used_columns;
-        let (stored, lookup) = if used.len() >= survey.columns - survey.columns / 8 {
-            ((0..survey.columns as u32).collect(), Lookup::Same)
+        let some = |lookup| Self { stored: used.clone(), lookup, centres: Vec::new() };
+        let mut columns = if used.len() >= survey.columns - survey.columns / 8 {
+            Self::all(survey.columns)
         } else if survey.columns <= survey.nonzeros {
             let mut table = vec![0; survey.columns];
             used.iter().zip(0..).for_each(|(&column, place)| table[column as usize] = place);
-            (used.clone(), Lookup::Table(table))
+            some(Lookup::Table(table))
         } else {
-            (used.clone(), Lookup::Search)
+            some(Lookup::Search)
         };
-        let mut columns = Self { stored, lookup, centres: Vec::new() };
         let full = survey.full_columns.iter();
         columns.centres = full.map(|full| (columns.place(full.column), full.least)).collect();
         columns
+    }
+
+    /// All of `count` columns, unchanged.
+    pub fn all(count: usize) -> Self {
+        Self { stored: (0..count as u32).collect(), lookup: Lookup::Same, centres: Vec::new() }
     }
 
     pub fn len(&self) -> usize {

@@ -105,6 +105,23 @@ impl<'a> Matrix<'a> {
         Some(Matrix { layout: Layout::Tiles(thinned), rows, stored_columns, constant, share })
     }
 
+    /// A matrix of only the rows to which `choose` gives a weight, and their numbers. `columns` are
+    /// all that this one stores.
+    ///
+    /// # Panics
+    /// If there are more than [`NARROW_COLUMNS`] of them.
+    pub fn chosen(
+        &self,
+        columns: &Columns,
+        choose: impl Fn(usize) -> f64 + Sync,
+    ) -> (Matrix<'static>, Vec<usize>) {
+        let Layout::Rows(rows) = &self.layout else { unreachable!("narrow data is kept by rows") };
+        let (chosen, numbers) = rows.chosen(columns, choose);
+        let (layout, Self { stored_columns, constant, .. }) = (Layout::Rows(chosen), self);
+        let (stored_columns, constant) = (*stored_columns, *constant);
+        (Matrix { layout, rows: numbers.len(), stored_columns, constant, share: 1.0 }, numbers)
+    }
+
     /// The runs of rows that a [`sweep`](Self::sweep) can take. None in the layout by rows.
     pub fn stripes(&self) -> usize {
         if let Layout::Tiles(tiles) = &self.layout { tiles.stripes() } else { 0 }
@@ -252,16 +269,16 @@ fn add_into(sums: &mut [f64], terms: &[f64]) {
 }
 
 #[inline(always)]
-pub(crate) fn add_scaled_into(sums: &mut [f64], scale: f64, terms: &[f64]) {
+pub(crate) fn add_scaled_into<V: Copy + Into<f64>>(sums: &mut [f64], scale: f64, terms: &[V]) {
     // Explicit fours serve a few dozen classes better than the compiler's long unrolled loop.
     let length = sums.len().min(terms.len());
     let (sums, last_sums) = sums[..length].as_chunks_mut::<4>();
     let (terms, last_terms) = terms[..length].as_chunks::<4>();
     for (sums, &terms) in sums.iter_mut().zip(terms) {
-        let ([a, b, c, d], [w, x, y, z]) = (*sums, terms);
+        let ([a, b, c, d], [w, x, y, z]) = (*sums, terms.map(V::into));
         *sums = [a + scale * w, b + scale * x, c + scale * y, d + scale * z];
     }
-    last_sums.iter_mut().zip(last_terms).for_each(|(sum, term)| *sum += scale * term);
+    last_sums.iter_mut().zip(last_terms).for_each(|(sum, &term)| *sum += scale * term.into());
 }
 
 /// Sets every row of `out` to `row`.

@@ -66,6 +66,12 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
             assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
             if matrix.stripes() > 0 {
                 check_sweep(&matrix, x.slice(ndarray::s![.., ..stored.len()]));
+            } else if stored.len() <= NARROW_COLUMNS {
+                let (chosen, numbers) =
+                    matrix.chosen(&Columns::all(stored.len()), |row| f64::from(row % 3 == 1));
+                assert_eq!(numbers.len(), (rows + 1) / 3);
+                chosen.multiply(flat_v, 1, &mut by_row[..numbers.len()]);
+                assert_close(&by_row[..numbers.len()], &x.dot(&v).select(Axis(0), &numbers), 1e-13);
             }
             if let Some(thinned) = matrix.thinned(flat_u, 1.0) {
                 thinned.gram_product(flat_u, flat_v, &mut Vec::new(), &mut by_column);

@@ -38,7 +38,7 @@ impl Group for Member {
     }
 }
 
-fn fit_apart(parts: &[Table], settings: &FitSettings) -> Vec<Fit> {
+pub fn fit_apart(parts: &[Table], settings: &FitSettings) -> Vec<Fit> {
     let meeting = Arc::new((Barrier::new(parts.len()), Mutex::new(vec![Vec::new(); parts.len()])));
     let member = |rank: usize| {
         let group = Arc::new(Member { rank, meeting: Arc::clone(&meeting) });

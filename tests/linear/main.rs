@@ -5,6 +5,7 @@ mod groups;
 mod hard_inputs;
 mod optima;
 mod passes;
+mod samples;
 mod support;
 mod sweeps;
 mod trainer;

@@ -57,6 +57,11 @@ impl<'p> FiniteSum<'p> {
         self.metric.is_dense()
     }
 
+    /// As [`Cache::try_start`].
+    pub fn try_start(&mut self, x: &[f64]) -> bool {
+        self.cache.try_start(&self.problem, x)
+    }
+
     /// Refuses a point of the wrong length, and ends an interrupted run.
     fn admit(&self, x: &Point) -> Evaluation {
         let variables = self.problem.variables();

@@ -27,6 +27,12 @@ impl Problem<'_> {
         self.design.matrix.columns() * self.width()
     }
 
+    /// Over the rows of all processes.
+    pub fn mean_cost(&self) -> f64 {
+        let own = vector::sum([&self.losses.costs], |[cost]| cost);
+        self.design.team.total([own])[0] / self.design.survey.rows as f64
+    }
+
     pub fn charge(&self, passes: f64) {
         self.passes.set(self.passes.get() + passes);
     }
@@ -73,7 +79,8 @@ impl Problem<'_> {
         self.charge(matrix.share());
     }
 
-    /// Sets `rows` to those at `x`, and gives the summed loss of all processes.
+    /// Sets `rows` to those at `x`, and gives the summed loss of all processes. No weights stand
+    /// for zeros.
     pub fn evaluate(&self, x: &[f64], rows: &mut RowState) -> f64 {
         if vector::sum([x], |[x]| x.abs()) == 0.0 {
             let length = self.design.matrix.rows() * self.width();
@@ -102,6 +109,8 @@ pub(super) struct Evaluated {
 pub(super) struct Cache {
     pub anchor: Evaluated,
     pub trial: Evaluated,
+    /// Whether the trial rows are already those of the next point to come.
+    foreseen: bool,
 }
 
 impl Cache {
@@ -109,11 +118,24 @@ impl Cache {
         if self.anchor.point == Some(x.id()) {
             return &self.anchor;
         }
-        if self.trial.point.replace(x.id()) != Some(x.id()) {
-            let loss = problem.evaluate(x, &mut self.trial.rows);
-            self.trial.value = loss + problem.penalties.smooth_value(x);
+        let foreseen = std::mem::take(&mut self.foreseen);
+        if self.trial.point.replace(x.id()) != Some(x.id()) && !foreseen {
+            self.evaluate_trial(problem, x);
         }
         &self.trial
+    }
+
+    /// Whether `x` is lower than zero is. If so, it must be the first point that is asked for.
+    pub fn try_start(&mut self, problem: &Problem<'_>, x: &[f64]) -> bool {
+        let at_zero = problem.evaluate(&[], &mut self.trial.rows);
+        self.evaluate_trial(problem, x);
+        self.foreseen = self.trial.value < at_zero;
+        self.foreseen
+    }
+
+    fn evaluate_trial(&mut self, problem: &Problem<'_>, x: &[f64]) {
+        let loss = problem.evaluate(x, &mut self.trial.rows);
+        self.trial.value = loss + problem.penalties.smooth_value(x);
     }
 
     /// As [`at`](Self::at), and keeps `x` through the trial points that follow.

@@ -57,7 +57,7 @@ impl Span {
 
     /// Damped Newton steps in the mix, from the solver's own step.
     fn search(&self, problem: &Problem, cache: &mut Cache, x: &[f64]) -> Probe {
-        let Cache { anchor, trial } = cache;
+        let Cache { anchor, trial, .. } = cache;
         let penalty = self.penalty_at(problem, x);
         let mut probe = |mix| self.probe(problem, anchor, trial, &penalty, mix);
         let mut best = probe([1.0, 0.0, 0.0]);

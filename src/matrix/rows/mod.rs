@@ -11,6 +11,7 @@ pub(crate) use row::{lane_dot, lane_sum};
 
 use super::source::split_rows;
 use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
+use crate::data::{Buffer, Features};
 use block::Block;
 use kernels::{Backward, Chosen, Forward, GramProduct};
 
@@ -22,6 +23,9 @@ const DENSE_IN_PLACE: f64 = 0.2;
 
 /// The least work that is worth handing to another thread.
 const ENTRIES_PER_BLOCK: usize = 1 << 14;
+
+/// The blocks whose chosen rows are laid out together.
+const BLOCKS_PER_CHOICE: usize = 16;
 
 pub(super) struct Rows<'a> {
     blocks: Vec<Block<'a>>,
@@ -51,6 +55,28 @@ impl<'a> Rows<'a> {
             let blocks = ranges.map(|rows| Block::borrowed(values, rows, columns.len())).collect();
             Self { blocks, columns: columns.len() }
         })
+    }
+
+    /// See [`Matrix::chosen`](super::Matrix::chosen).
+    pub fn chosen(
+        &self,
+        columns: &Columns,
+        choose: impl Fn(usize) -> f64 + Sync,
+    ) -> (Rows<'static>, Vec<usize>) {
+        assert_eq!(columns.len(), self.columns);
+        let groups = self.blocks.par_chunks(BLOCKS_PER_CHOICE);
+        let parts: Vec<_> = groups
+            .map(|blocks| RowGroup { blocks, constant: None }.copied(columns, &choose))
+            .collect();
+        let (mut blocks, mut numbers) = (Vec::new(), Vec::new());
+        for (part, own) in parts {
+            for mut block in part.blocks {
+                block.rows = numbers.len() + block.rows.start..numbers.len() + block.rows.end;
+                blocks.push(block);
+            }
+            numbers.extend(own);
+        }
+        (Rows { blocks, columns: self.columns }, numbers)
     }
 
     /// Each row of `out` = `start` + that row of X·v.
@@ -131,6 +157,24 @@ impl RowGroup<'_> {
         for block in self.blocks {
             block.run(Chosen { choose: &choose, visit: &mut visit, constant, entries });
         }
+    }
+
+    /// A layout of the chosen rows, and their numbers.
+    fn copied(
+        &self,
+        columns: &Columns,
+        choose: impl Fn(usize) -> f64,
+    ) -> (Rows<'static>, Vec<usize>) {
+        let (mut rows, mut numbers) = (Buffer::with_room(0, ENTRIES_PER_BLOCK), Vec::new());
+        self.for_each_chosen(choose, |number, _, entries| {
+            numbers.push(number);
+            rows.columns.extend(entries.iter().map(|entry| entry.0 as u32));
+            rows.values.extend(entries.iter().map(|entry| entry.1));
+            rows.offsets.push(rows.values.len());
+        });
+        let features = Features::csr(columns.len(), &rows.offsets, &rows.columns, &rows.values);
+        let features = features.expect("a layout's own rows are well formed");
+        (Rows::new(Source::Borrowed(features), columns), numbers)
     }
 }
 

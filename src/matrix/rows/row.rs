@@ -1,5 +1,7 @@
 //! One row in each of its storages, and the loops over its entries.
 
+use crate::matrix::add_scaled_into;
+
 const LANES: usize = 8;
 
 pub(super) trait Row: Copy {
@@ -94,7 +96,7 @@ impl<V: Copy + Into<f64>> Row for &[V] {
 
     #[inline(always)]
     unsafe fn add_to(self, scale: f64, out: &mut [f64]) {
-        out.iter_mut().zip(self).for_each(|(sum, &value)| *sum += scale * value.into());
+        add_scaled_into(out, scale, self);
     }
 }
 
@@ -106,6 +108,12 @@ pub(crate) fn lane_dot<V: Copy + Into<f64>>(a: &[V], b: &[f64]) -> f64 {
     let mut sums = [0.0; LANES];
     for (a, b) in a_lanes.iter().zip(b_lanes) {
         for lane in 0..LANES {
+            sums[lane] += a[lane].into() * b[lane];
+        }
+    }
+    let ((a_half, a_rest), (b_half, b_rest)) = (a_rest.as_chunks::<4>(), b_rest.as_chunks::<4>());
+    if let ([a], [b]) = (a_half, b_half) {
+        for lane in 0..4 {
             sums[lane] += a[lane].into() * b[lane];
         }
     }

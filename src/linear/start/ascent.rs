@@ -101,17 +101,16 @@ impl<'a, L: ScalarLoss + Copy + Sync> Ascent<'a, L> {
         growth
     }
 
-    /// Fits the shared variables with all other weights at zero, and gives the summed loss there.
-    pub fn fit_shared_alone(&mut self) -> f64 {
-        let (rows, mut loss) = (&mut self.rows, 0.0);
+    /// Fits the shared variables with all other weights at zero.
+    pub fn fit_shared_alone(&mut self) {
+        let rows = &mut self.rows;
         for _ in 0..SHARED_STEPS {
             let before = rows.shared;
-            loss = rows.step_shared(0.0).loss;
+            rows.step_shared(0.0);
             let [mean, weight] = [0, 1].map(|k| rows.shared[k] - before[k]);
             let intercept = weight * rows.constant;
             vector::update(&mut rows.implied, [&rows.along], |t, [a]| t + mean * a + intercept);
         }
-        loss
     }
 
     /// Visits every stripe, taking a unit of a row's βᵢ to move its score by `squared_length`.
