@@ -109,9 +109,10 @@ impl<'f, 'o> Problems<'f, 'o> {
         if *width > 1 && !settings.has_l1() {
             metric::centre_rows(&mut start, *width);
         }
+        let minority = self.census.minority_share(index, settings.loss);
         let must_stop = || self.is_interrupted() || self.is_late();
         let head_start = match is_tuned_newton(&solver) {
-            true => HeadStart::make(&mut objective, &mut solver, &must_stop, &mut start)?,
+            true => HeadStart::make(&mut objective, &mut solver, minority, &must_stop, &mut start)?,
             false => HeadStart::default(),
         };
         solver.max_time = self.time_left();

@@ -61,6 +61,15 @@ fn a_start_that_an_outlier_makes_worse_than_zero_is_dropped() {
 }
 
 #[test]
+fn a_rare_class_is_not_sampled() {
+    let mut table = Table::random(Loss::Logistic, SHAPE, 1.0, 4);
+    table.y[100..].fill(0.0);
+    let (fit, (iteration, _)) =
+        observed(&table, &settings(Loss::Logistic, Penalty::L2, Intercept::Free));
+    assert!(iteration == 0 && fit.report.status.is_converged());
+}
+
+#[test]
 fn members_of_a_group_fit_the_same_sample_as_one_process() {
     let settings = settings(Loss::Logistic, Penalty::L2, Intercept::Free);
     let table = Table::random(Loss::Logistic, SHAPE, 0.4, 3);

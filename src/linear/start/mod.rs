@@ -27,6 +27,7 @@ impl HeadStart {
     pub fn make(
         objective: &mut FiniteSum<'_>,
         solver: &mut Settings,
+        minority_share: f64,
         must_stop: &dyn Fn() -> bool,
         x: &mut [f64],
     ) -> Result<Self, SetupError> {
@@ -36,7 +37,7 @@ impl HeadStart {
             && solver.max_iterations >= LEAST_ITERATIONS
             && solver.max_products.is_none_or(|limit| limit >= LEAST_PRODUCTS)
             && vector::sum([x], |[x]| x.abs()) == 0.0;
-        if possible && sample::suits(problem) {
+        if possible && sample::suits(problem, minority_share) {
             made.on_sample = Some(sample::fit(objective, solver, x)?);
         } else if possible && dual::suits(problem) && !must_stop() {
             made.sweeps = dual::sweep(problem, solver, must_stop, x);

@@ -17,6 +17,8 @@ const SPACING: usize = 16;
 /// The least size of a sample, in all and for each variable.
 const LEAST_ROWS: usize = 8192;
 const LEAST_ROWS_PER_VARIABLE: usize = 400;
+/// With fewer rows of the rarest class, its optimum is a worse start than zero.
+const LEAST_RARE_ROWS_PER_COLUMN: usize = 20;
 /// The sample is fitted with this share of C, since its rare columns are easily overfitted.
 const COST_SHARE: f64 = 0.5;
 const GAP: f64 = 1e-5;
@@ -25,9 +27,11 @@ const MOST_PRODUCTS: u64 = super::LEAST_PRODUCTS / 2;
 /// Not one that a preconditioner draws with.
 const SEED: u64 = 1 << 20;
 
-pub(super) fn suits(problem: &Problem<'_>) -> bool {
-    let wanted = LEAST_ROWS.max(LEAST_ROWS_PER_VARIABLE * problem.variables());
-    problem.design.columns.len() <= NARROW_COLUMNS && problem.design.survey.rows / SPACING >= wanted
+pub(super) fn suits(problem: &Problem<'_>, minority_share: f64) -> bool {
+    let (rows, columns) = (problem.design.survey.rows / SPACING, problem.design.columns.len());
+    columns <= NARROW_COLUMNS
+        && rows >= LEAST_ROWS.max(LEAST_ROWS_PER_VARIABLE * problem.variables())
+        && minority_share * rows as f64 >= (LEAST_RARE_ROWS_PER_COLUMN * columns) as f64
 }
 
 /// Fits the sample from `x`, which it leaves at the result.
