@@ -142,6 +142,10 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum([a, b], |[a, b]| a * b)
 }
 
+pub(crate) fn is_zero(v: &[f64]) -> bool {
+    sum([v], |[v]| v.abs()) == 0.0
+}
+
 /// ‖v‖₂, without overflow or underflow in the squares.
 pub(crate) fn norm(v: &[f64]) -> f64 {
     norm_from_squares(v, dot(v, v))

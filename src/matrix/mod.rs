@@ -117,9 +117,9 @@ impl<'a> Matrix<'a> {
     ) -> (Matrix<'static>, Vec<usize>) {
         let Layout::Rows(rows) = &self.layout else { unreachable!("narrow data is kept by rows") };
         let (chosen, numbers) = rows.chosen(columns, choose);
-        let (layout, Self { stored_columns, constant, .. }) = (Layout::Rows(chosen), self);
-        let (stored_columns, constant) = (*stored_columns, *constant);
-        (Matrix { layout, rows: numbers.len(), stored_columns, constant, share: 1.0 }, numbers)
+        let Self { stored_columns, constant, .. } = *self;
+        let (layout, rows) = (Layout::Rows(chosen), numbers.len());
+        (Matrix { layout, rows, stored_columns, constant, share: 1.0 }, numbers)
     }
 
     /// The runs of rows that a [`sweep`](Self::sweep) can take. None in the layout by rows.

@@ -79,10 +79,10 @@ impl Problem<'_> {
         self.charge(matrix.share());
     }
 
-    /// Sets `rows` to those at `x`, and gives the summed loss of all processes. No weights stand
-    /// for zeros.
+    /// Sets `rows` to those at `x`, and gives the summed loss of all processes. An empty `x`
+    /// stands for zeros.
     pub fn evaluate(&self, x: &[f64], rows: &mut RowState) -> f64 {
-        if vector::sum([x], |[x]| x.abs()) == 0.0 {
+        if vector::is_zero(x) {
             let length = self.design.matrix.rows() * self.width();
             vector::fill(0.0, vector::sized(&mut rows.scores, length));
         } else {

@@ -79,7 +79,7 @@ impl Stopping {
         };
         let own = norm(x, gradient);
         let at_zero = *self.reference.get_or_insert_with(|| {
-            if x.iter().all(|&weight| weight == 0.0) {
+            if vector::is_zero(x) {
                 return own;
             }
             let (zero, mut rows) = (vec![0.0; x.len()], RowState::default());

@@ -36,7 +36,7 @@ impl HeadStart {
             && !problem.penalties.has_free_weights()
             && solver.max_iterations >= LEAST_ITERATIONS
             && solver.max_products.is_none_or(|limit| limit >= LEAST_PRODUCTS)
-            && vector::sum([x], |[x]| x.abs()) == 0.0;
+            && vector::is_zero(x);
         if possible && sample::suits(problem, minority_share) {
             made.on_sample = Some(sample::fit(objective, solver, x)?);
         } else if possible && dual::suits(problem) && !must_stop() {
