@@ -45,6 +45,7 @@ pub mod krylov;
 pub mod linear;
 pub mod prox;
 
+mod loss_table;
 mod matrix;
 mod objective;
 mod solver;

@@ -1,99 +1,98 @@
-//! The kinds of model, and what LIBLINEAR calls them.
+//! The kinds of model, and what model files call them.
 
-/// What a model was fitted for, by the solvers that LIBLINEAR's model files name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ModelKind {
-    /// `-s 0`.
-    Logistic,
-    /// `-s 1`.
-    SquaredHingeDual,
-    /// `-s 2`.
-    SquaredHinge,
-    /// `-s 3`.
-    HingeDual,
-    /// `-s 4`.
-    CrammerSinger,
-    /// `-s 5`.
-    SquaredHingeL1,
-    /// `-s 6`.
-    LogisticL1,
-    /// `-s 7`.
-    LogisticDual,
-    /// `-s 11`.
-    SquaredRegression,
-    /// `-s 12`.
-    SquaredRegressionDual,
-    /// `-s 13`.
-    AbsoluteRegressionDual,
-    /// `-s 21`.
-    OneClass,
-    /// Counts, with the log link. LIBLINEAR has no such model, nor the next two.
-    Poisson,
-    /// Positive amounts, with the log link.
-    Gamma,
-    /// Amounts whose variance is a [power](super::Model::tweedie_power) of the mean, with the log
-    /// link.
-    Tweedie,
+use crate::loss_table::loss_table;
+
+/// What a model makes of its scores.
+#[derive(Clone, Copy, PartialEq)]
+enum Prediction {
+    Class,
+    /// A class, with logistic probabilities.
+    Probability,
+    /// The score itself.
+    Value,
+    /// The exponential of the score.
+    Mean,
+    /// Whether the row is like those of the training data.
+    Inlier,
 }
 
-/// Each kind with its `-s` number and its name in a model file, in the order of the variants.
-const SOLVERS: [(ModelKind, Option<u32>, &str); 15] = [
-    (ModelKind::Logistic, Some(0), "L2R_LR"),
-    (ModelKind::SquaredHingeDual, Some(1), "L2R_L2LOSS_SVC_DUAL"),
-    (ModelKind::SquaredHinge, Some(2), "L2R_L2LOSS_SVC"),
-    (ModelKind::HingeDual, Some(3), "L2R_L1LOSS_SVC_DUAL"),
-    (ModelKind::CrammerSinger, Some(4), "MCSVM_CS"),
-    (ModelKind::SquaredHingeL1, Some(5), "L1R_L2LOSS_SVC"),
-    (ModelKind::LogisticL1, Some(6), "L1R_LR"),
-    (ModelKind::LogisticDual, Some(7), "L2R_LR_DUAL"),
-    (ModelKind::SquaredRegression, Some(11), "L2R_L2LOSS_SVR"),
-    (ModelKind::SquaredRegressionDual, Some(12), "L2R_L2LOSS_SVR_DUAL"),
-    (ModelKind::AbsoluteRegressionDual, Some(13), "L2R_L1LOSS_SVR_DUAL"),
-    (ModelKind::OneClass, Some(21), "ONECLASS_SVM"),
-    (ModelKind::Poisson, None, "HESSFREE_POISSON"),
-    (ModelKind::Gamma, None, "HESSFREE_GAMMA"),
-    (ModelKind::Tweedie, None, "HESSFREE_TWEEDIE"),
-];
+macro_rules! define_kinds {
+    ({ $($solver:ident, $number:literal, $solver_type:literal, $gives:ident;)+ }
+     $($file:ident::$family:ident { $(
+        $(#[$doc:meta])* $kind:ident $({ $($parameters:tt)+ })?,
+        $name:literal, $stored:literal, $predicts:ident, $value:expr;
+     )+ })+) => {
+        /// What a model was fitted for: one of LIBLINEAR's solvers, or a loss that it lacks.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum ModelKind {
+            $(#[doc = concat!("`-s ", $number, "`.")] $solver,)+
+            $($($(#[$doc])* $kind,)+)+
+        }
+
+        /// Each kind with its `-s` number and its name in a model file, in the order of the variants.
+        const KINDS: &[(ModelKind, Option<u32>, &str, Prediction)] = &[
+            $((ModelKind::$solver, Some($number), $solver_type, Prediction::$gives),)+
+            $($((ModelKind::$kind, None, $stored, Prediction::$predicts),)+)+
+        ];
+    };
+}
+
+loss_table!(define_kinds {
+    Logistic, 0, "L2R_LR", Probability;
+    SquaredHingeDual, 1, "L2R_L2LOSS_SVC_DUAL", Class;
+    SquaredHinge, 2, "L2R_L2LOSS_SVC", Class;
+    HingeDual, 3, "L2R_L1LOSS_SVC_DUAL", Class;
+    CrammerSinger, 4, "MCSVM_CS", Class;
+    SquaredHingeL1, 5, "L1R_L2LOSS_SVC", Class;
+    LogisticL1, 6, "L1R_LR", Probability;
+    LogisticDual, 7, "L2R_LR_DUAL", Probability;
+    SquaredRegression, 11, "L2R_L2LOSS_SVR", Value;
+    SquaredRegressionDual, 12, "L2R_L2LOSS_SVR_DUAL", Value;
+    AbsoluteRegressionDual, 13, "L2R_L1LOSS_SVR_DUAL", Value;
+    OneClass, 21, "ONECLASS_SVM", Inlier;
+});
 
 impl ModelKind {
     /// The kind that LIBLINEAR's `-s number` fits.
     pub fn from_solver_number(number: u32) -> Option<Self> {
-        SOLVERS.iter().find(|solver| solver.1 == Some(number)).map(|solver| solver.0)
+        KINDS.iter().find(|row| row.1 == Some(number)).map(|row| row.0)
     }
 
     pub(crate) fn from_name(name: &str) -> Option<Self> {
-        SOLVERS.iter().find(|solver| solver.2 == name).map(|solver| solver.0)
+        KINDS.iter().find(|row| row.2 == name).map(|row| row.0)
+    }
+
+    pub(crate) fn is_liblinear(self) -> bool {
+        KINDS[self as usize].1.is_some()
     }
 
     /// The `solver_type` of a model file.
     pub fn name(self) -> &'static str {
-        SOLVERS[self as usize].2
+        KINDS[self as usize].2
+    }
+
+    fn prediction(self) -> Prediction {
+        KINDS[self as usize].3
     }
 
     /// Whether the model gives probabilities.
     pub fn is_logistic(self) -> bool {
-        matches!(self, Self::Logistic | Self::LogisticL1 | Self::LogisticDual)
+        self.prediction() == Prediction::Probability
     }
 
     /// Whether the model predicts real values.
     pub fn is_regression(self) -> bool {
-        use ModelKind::*;
-        match self {
-            SquaredRegression | SquaredRegressionDual | AbsoluteRegressionDual => true,
-            Poisson | Gamma | Tweedie => true,
-            Logistic | LogisticL1 | LogisticDual | CrammerSinger | OneClass => false,
-            SquaredHinge | SquaredHingeL1 | SquaredHingeDual | HingeDual => false,
-        }
+        matches!(self.prediction(), Prediction::Value | Prediction::Mean)
     }
 
     /// Whether the model predicts a mean, which is the exponential of its score.
     pub fn has_log_link(self) -> bool {
-        matches!(self, Self::Poisson | Self::Gamma | Self::Tweedie)
+        self.prediction() == Prediction::Mean
     }
 
     pub(crate) fn has_classes(self) -> bool {
-        !self.is_regression() && self != Self::OneClass
+        matches!(self.prediction(), Prediction::Class | Prediction::Probability)
     }
 
     /// The number of scores that a model of this kind gives a row.

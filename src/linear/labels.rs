@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::examples::RowValues;
 use super::group::Communicator;
-use super::loss::{RowLosses, Tweedie};
+use super::loss::RowLosses;
 use super::settings::require;
 use super::{ClassOrder, ClassWeights, FitError, FitSettings, FitWarning, Loss};
 use crate::data::LabelSets;
@@ -155,11 +155,10 @@ impl Labels {
             loss => loss,
         };
         let own_factor_only = problems > 1 && settings.class_weights != ClassWeights::Balanced;
-        let (power, is_regression) = (loss.tweedie_power(), loss.is_regression());
+        let is_regression = loss.is_regression();
         let target_and_factor = |row: usize| {
-            let value = self.rows.targets[row];
             if is_regression {
-                return power.map_or((value, 1.0), |power| Tweedie::prepare(power, value));
+                return loss.prepare(self.rows.targets[row]);
             }
             if let Some(sets) = &self.rows.label_sets {
                 let has = sets.row(row).contains(&self.classes[problem]);

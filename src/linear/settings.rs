@@ -186,17 +186,10 @@ impl FitSettings {
     }
 
     pub(super) fn model_kind(&self) -> ModelKind {
-        match (self.loss, self.has_l1()) {
-            (Loss::Logistic | Loss::Multinomial, false) => ModelKind::Logistic,
-            (Loss::Logistic | Loss::Multinomial, true) => ModelKind::LogisticL1,
-            (Loss::SquaredHinge, false) => ModelKind::SquaredHinge,
-            (Loss::SquaredHinge, true) => ModelKind::SquaredHingeL1,
-            (Loss::SquaredRegression { .. }, _) => ModelKind::SquaredRegression,
-            (Loss::Hinge, _) => ModelKind::HingeDual,
-            (Loss::AbsoluteRegression { .. }, _) => ModelKind::AbsoluteRegressionDual,
-            (Loss::Poisson, _) => ModelKind::Poisson,
-            (Loss::Gamma, _) => ModelKind::Gamma,
-            (Loss::Tweedie { .. }, _) => ModelKind::Tweedie,
+        match self.loss.model_kind() {
+            ModelKind::Logistic if self.has_l1() => ModelKind::LogisticL1,
+            ModelKind::SquaredHinge if self.has_l1() => ModelKind::SquaredHingeL1,
+            kind => kind,
         }
     }
 

@@ -14,7 +14,7 @@ use super::problem::{Passes, Problem};
 use super::restriction::ColumnCopies;
 use super::settings::require;
 use super::weights::{self, Heading};
-use super::{Examples, FitError, FitSettings, Loss};
+use super::{Examples, FitError, FitSettings};
 use crate::data::{DataError, IndexBase, Model};
 
 const MOST_WEIGHTS: usize = 1 << 31;
@@ -94,11 +94,7 @@ impl<'a> Task<'a> {
             classes: &labels.classes,
             softmax: self.width > 1,
             multilabel: labels.rows.label_sets.is_some(),
-            tweedie_power: if let Loss::Tweedie { power } = settings.loss {
-                Some(power)
-            } else {
-                None
-            },
+            tweedie_power: settings.loss.tweedie_power(),
             base: self.base,
         };
         weights::to_model(&self.design, &heading, variables, sparse)

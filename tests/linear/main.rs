@@ -5,6 +5,7 @@ mod features;
 mod groups;
 mod hard_inputs;
 mod large;
+mod named_losses;
 mod optima;
 mod samples;
 mod shapes;

@@ -1,7 +1,7 @@
 //! Every loss and penalty on every layout, judged by the conditions for an optimum.
 
-use hessfree::linear::{FitSettings, Intercept, Loss, Penalty, Stop, Trainer};
-use hessfree::{Method, Preset, check_derivatives};
+use hessfree::linear::{FitSettings, Intercept, Loss, Penalty, Stop};
+use hessfree::{Method, Preset};
 use ndarray::{Axis, s};
 
 use crate::support::{LOSSES, Table, settings};
@@ -143,14 +143,7 @@ fn other_methods_and_the_published_preset_reach_the_same_optimum() {
 fn derivatives_match_differences() {
     for loss in [Loss::Logistic, Loss::Multinomial, Loss::SquaredRegression { dead_zone: 0.0 }] {
         for (shape, density) in [((80, 7), 1.0), ((80, 50), 0.1), ((60, 9000), 0.03)] {
-            let table = Table::random(loss, shape, density, 10);
-            let settings = settings(loss, Penalty::L2, Intercept::Free);
-            let trainer = Trainer::new(table.examples(), settings).unwrap();
-            let (mut objective, variables) = trainer.objective().unwrap();
-            let x: Vec<f64> = (0..variables).map(|j| 0.1 * (j as f64).sin()).collect();
-            let check = check_derivatives(&mut objective, &x, 1).unwrap();
-            assert!(check.passed() && check.hessian_product.is_some(), "{loss:?}: {check}");
-            assert_eq!(check.higher_products.len(), usize::from(loss == Loss::Logistic));
+            Table::random(loss, shape, density, 10).check_derivatives(loss);
         }
     }
 }

@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use hessfree::check_derivatives;
 use hessfree::data::{Features, Model};
 use hessfree::linear::{
-    ClassOrder, Examples, Fit, FitProgress, FitSettings, Intercept, Loss, Penalty, fit,
+    ClassOrder, Examples, Fit, FitProgress, FitSettings, Intercept, Loss, Penalty, Trainer, fit,
 };
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
@@ -54,6 +55,17 @@ impl Table {
         let fit = fit(self.examples(), settings).unwrap();
         assert!(fit.report.status.is_converged(), "{:?}: {settings:?}", fit.report);
         fit
+    }
+
+    /// Compares the objective's derivatives with differences.
+    pub fn check_derivatives(&self, loss: Loss) {
+        let settings = settings(loss, Penalty::L2, Intercept::Free);
+        let trainer = Trainer::new(self.examples(), settings).unwrap();
+        let (mut objective, variables) = trainer.objective().unwrap();
+        let x: Vec<f64> = (0..variables).map(|j| 0.1 * (j as f64).sin()).collect();
+        let check = check_derivatives(&mut objective, &x, 1).unwrap();
+        assert!(check.passed() && check.hessian_product.is_some(), "{loss:?}: {check}");
+        assert_eq!(check.higher_products.len(), usize::from(loss == Loss::Logistic));
     }
 
     pub fn rows(&self, rows: &[usize]) -> Self {

@@ -51,7 +51,10 @@ fn loss(given: &Bound<PyDict>) -> PyResult<Loss> {
             2.0 => Loss::Gamma,
             power => Loss::Tweedie { power },
         },
-        other => return Err(value_error(format!("there is no loss {other:?}"))),
+        other => match Loss::NAMED.iter().find(|named| named.0 == other) {
+            Some(named) => named.1,
+            None => return Err(value_error(format!("there is no loss {other:?}"))),
+        },
     })
 }
 

@@ -1,11 +1,11 @@
 //! Options that several subcommands share, and strict parsers for their values.
 
 use std::num::NonZero;
-use std::str::FromStr;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use hessfree::data::IndexBase;
+use hessfree::linear::Loss;
 use hessfree::{Method, Preset, Settings, StepKind};
 
 use crate::failure::Outcome;
@@ -78,9 +78,15 @@ impl SolverArgs {
 /// Parses the library's names, and shows them in help and completions.
 fn one_of<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
 where
-    T: Copy + Send + Sync + FromStr<Err: std::error::Error + Send + Sync>,
+    T: Copy + Send + Sync,
 {
-    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|text| text.parse())
+    let find = move |text: String| all.iter().copied().find(|&choice| name(choice) == text);
+    PossibleValuesParser::new(all.iter().copied().map(name))
+        .try_map(move |text| find(text).ok_or("there is no such choice"))
+}
+
+pub fn loss() -> impl TypedValueParser<Value = Loss> {
+    one_of(Loss::NAMED, |named| named.0).map(|named| named.1)
 }
 
 pub fn method() -> impl TypedValueParser<Value = Method> {

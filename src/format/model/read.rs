@@ -69,7 +69,7 @@ pub(super) fn model(tokens: &mut Tokens) -> Result<Model, Fault> {
         base,
     );
     let model = header.tweedie_power.into_iter().fold(model, Model::with_tweedie_power);
-    let is_ours = header.sparse_lines.is_some() || header.multilabel || kind.has_log_link();
+    let is_ours = header.sparse_lines.is_some() || header.multilabel || !kind.is_liblinear();
     trailer(tokens, model.with_multilabel(header.multilabel), is_ours)
 }
 

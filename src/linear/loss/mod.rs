@@ -1,17 +1,32 @@
 //! The losses of this process's rows, as functions of their scores.
 
-/// The table of losses. Runs `$body` with `$loss` bound to the loss of one score, inlined; or else
-/// `$multinomial`.
-macro_rules! with_scalar_loss {
-    ($losses:expr, |$loss:ident| $body:expr, $multinomial:expr) => {
-        match $losses.family() {
-            $crate::linear::loss::Family::Logistic($loss) => $body,
-            $crate::linear::loss::Family::Distance($loss) => $body,
-            $crate::linear::loss::Family::Tweedie($loss) => $body,
-            $crate::linear::loss::Family::Softmax => $multinomial,
+macro_rules! define_families {
+    ($($file:ident::$family:ident $rows:tt)+) => {
+        $(mod $file;)+
+
+        /// What computes each kind of loss.
+        pub(super) enum Family {
+            Logistic(Logistic),
+            Distance(Distance),
+            $($family($file::$family),)+
+            Softmax,
+        }
+
+        /// Runs `$body` with `$loss` bound to the loss of one score, inlined; or else `$multinomial`.
+        macro_rules! with_scalar_loss {
+            ($losses:expr, |$loss:ident| $body:expr, $multinomial:expr) => {
+                match $losses.family() {
+                    $crate::linear::loss::Family::Logistic($loss) => $body,
+                    $crate::linear::loss::Family::Distance($loss) => $body,
+                    $($crate::linear::loss::Family::$family($loss) => $body,)+
+                    $crate::linear::loss::Family::Softmax => $multinomial,
+                }
+            };
         }
     };
 }
+
+crate::loss_table::loss_table!(define_families);
 
 mod distance;
 mod dual;
@@ -22,7 +37,6 @@ mod scalar;
 mod softmax;
 #[cfg(test)]
 mod tests;
-mod tweedie;
 
 use std::borrow::Cow;
 
@@ -33,7 +47,6 @@ pub use kind::Loss;
 pub(super) use logistic::{Logistic, logistic_skew};
 pub(super) use scalar::ScalarLoss;
 pub(super) use softmax::{diagonal_of as softmax_diagonal, inverse_cost};
-pub(super) use tweedie::Tweedie;
 
 use super::group::Communicator;
 use crate::matrix::{ROW_CHUNK, column_sums, lane_sum};
@@ -41,14 +54,6 @@ use crate::vector;
 
 /// Where a class has no rows, its best constant score is infinite. This is as good.
 const FARTHEST_CONSTANT: f64 = 40.0;
-
-/// What computes each kind of loss.
-pub(super) enum Family {
-    Logistic(Logistic),
-    Distance(Distance),
-    Tweedie(Tweedie),
-    Softmax,
-}
 
 /// One problem's loss on each row.
 #[derive(Clone)]
@@ -91,21 +96,7 @@ impl RowLosses {
     }
 
     pub fn family(&self) -> Family {
-        match self.loss {
-            Loss::Logistic => Family::Logistic(Logistic),
-            Loss::Multinomial => Family::Softmax,
-            Loss::SquaredHinge => Family::Distance(Distance::squared(None)),
-            Loss::SquaredRegression { dead_zone } => {
-                Family::Distance(Distance::squared(Some(dead_zone)))
-            }
-            Loss::Hinge => Family::Distance(Distance::absolute(None, self.smoothing)),
-            Loss::AbsoluteRegression { dead_zone } => {
-                Family::Distance(Distance::absolute(Some(dead_zone), self.smoothing))
-            }
-            Loss::Poisson => Family::Tweedie(Tweedie::new(1.0)),
-            Loss::Gamma => Family::Tweedie(Tweedie::new(2.0)),
-            Loss::Tweedie { power } => Family::Tweedie(Tweedie::new(power)),
-        }
+        self.loss.smoothed_family(self.smoothing)
     }
 
     pub fn is_softmax(&self) -> bool {

@@ -4,6 +4,16 @@
 ///
 /// Without branches or calls, loops over rows vectorise.
 pub(in crate::linear) trait ScalarLoss: Copy + Send + Sync {
+    /// Whether a regression takes this target. Errors name two ranges: at least 0, and above 0.
+    fn admits(&self, _target: f64) -> bool {
+        true
+    }
+
+    /// A regression's target as the other methods get it, and a factor on its row's cost.
+    fn prepare(&self, target: f64) -> (f64, f64) {
+        (target, 1.0)
+    }
+
     /// The value, slope and curvature.
     fn at(&self, score: f64, target: f64) -> [f64; 3];
 

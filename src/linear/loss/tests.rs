@@ -1,7 +1,8 @@
 //! Each loss's gap against its conjugate, which is found by brute force.
 
 use super::scalar::ScalarLoss;
-use super::{Distance, Logistic, Tweedie};
+use super::tweedie::Tweedie;
+use super::{Distance, Logistic, Loss};
 
 /// ℓ*(dual), by ternary search on a concave function.
 fn conjugate(loss: impl ScalarLoss, target: f64, dual: f64) -> f64 {
@@ -44,4 +45,14 @@ fn gaps_bound_the_fenchel_young_terms_closely() {
     check(Tweedie::new(1.0), &[f64::NEG_INFINITY, 0.0, 2.0]);
     check(Tweedie::new(1.4), &[f64::NEG_INFINITY, -1.0, 2.0]);
     check(Tweedie::new(2.0), &[-1.0, 2.0]);
+}
+
+#[test]
+fn every_named_loss_has_a_close_gap() {
+    for &(_, named) in Loss::NAMED {
+        let values = [-2.0, 0.0, 0.3, 4.0].into_iter().filter(|&y| named.admits(y));
+        let values: Vec<_> = values.map(|y| named.prepare(y).0).collect();
+        let targets = if named.is_regression() { &values[..] } else { &[1.0, -1.0] };
+        with_scalar_loss!(named, |loss| check(loss, targets), unreachable!());
+    }
 }

@@ -24,15 +24,6 @@ impl Tweedie {
         Self { rates, inverses: rates.map(|rate| if rate > 0.0 { rate.recip() } else { 0.0 }) }
     }
 
-    /// The target as it is kept, and the factor on the row's cost.
-    pub fn prepare(power: f64, y: f64) -> (f64, f64) {
-        match power {
-            _ if y == 0.0 => (f64::NEG_INFINITY, 1.0),
-            1.0 => (libm::log(y), y),
-            _ => (libm::log(y), libm::pow(y, 2.0 - power)),
-        }
-    }
-
     /// The loss, and the rising and the falling exponential.
     #[inline(always)]
     fn terms(&self, score: f64, target: f64) -> [f64; 3] {
@@ -53,6 +44,18 @@ impl Tweedie {
 /// A change δ of the slope is split between the exponentials in proportion to their curvatures.
 /// Any split bounds the conjugate of their sum, and this one is right to second order.
 impl ScalarLoss for Tweedie {
+    fn admits(&self, y: f64) -> bool {
+        y > 0.0 || y == 0.0 && self.rates[0] > 0.0
+    }
+
+    fn prepare(&self, y: f64) -> (f64, f64) {
+        match self.rates[0] {
+            _ if y == 0.0 => (f64::NEG_INFINITY, 1.0),
+            1.0 => (libm::log(y), y),
+            rate => (libm::log(y), libm::pow(y, rate)),
+        }
+    }
+
     #[inline(always)]
     fn at(&self, score: f64, target: f64) -> [f64; 3] {
         let [value, rising, falling] = self.terms(score, target);

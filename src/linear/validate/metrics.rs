@@ -24,7 +24,8 @@ pub struct Tally {
 impl Tally {
     /// A tally that also sums the deviance, if the model has the log link.
     pub fn for_model(model: &Model) -> Self {
-        Self { loss: model.tweedie_power().map(|power| Loss::Tweedie { power }), ..Self::default() }
+        let loss = Loss::of_model(model).filter(|_| model.kind().has_log_link());
+        Self { loss, ..Self::default() }
     }
 
     /// Counts one row.

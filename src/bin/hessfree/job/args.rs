@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use hessfree::Method;
 use hessfree::data::IndexBase;
+use hessfree::linear::Loss;
 
 use crate::options::{self, SolverArgs, Threads, finite, fraction, not_negative, positive};
 use crate::outputs::Named;
@@ -58,9 +59,9 @@ impl FitArgs {
 pub struct ProblemArgs {
     #[arg(short, long, value_name = "N", help = SOLVERS)]
     pub solver: Option<u32>,
-    /// A loss with the log link, for counts or amounts, in place of -s
-    #[arg(long, value_enum, conflicts_with_all = ["solver", "multinomial", "multilabel"])]
-    pub loss: Option<LossName>,
+    /// A loss that LIBLINEAR lacks, such as one for counts or amounts, in place of -s
+    #[arg(long, value_parser = options::loss(), conflicts_with_all = ["solver", "multinomial"])]
+    pub loss: Option<Loss>,
     /// The power of the mean that the variance follows, from 1 to 2; it implies --loss tweedie [default: 1.5]
     #[arg(long, value_name = "P", value_parser = finite, conflicts_with_all = ["solver", "multinomial", "multilabel"])]
     pub tweedie_power: Option<f64>,
@@ -120,13 +121,6 @@ pub enum PenaltyName {
     L1,
     ElasticNet,
     None,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum LossName {
-    Poisson,
-    Gamma,
-    Tweedie,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -3,7 +3,7 @@
 use hessfree::data::ModelKind;
 use hessfree::linear::{ClassWeights, FitSettings, Intercept, Loss, Penalty, Stop};
 
-use super::args::{FitArgs, LossName, PenaltyName, ProblemArgs};
+use super::args::{FitArgs, PenaltyName, ProblemArgs};
 use crate::console::Console;
 use crate::failure::{Outcome, refuse};
 
@@ -15,9 +15,9 @@ pub fn settings(
     console: Console,
 ) -> Outcome<(ModelKind, FitSettings)> {
     let problem = &args.problem;
-    let kind = kind(problem)?;
+    let (kind, loss) = kind_and_loss(problem)?;
     let mut settings = FitSettings::default();
-    settings.loss = loss(problem, kind)?;
+    settings.loss = loss;
     settings.penalty = penalty(problem, kind, default_penalty)?;
     settings.c = problem.cost.unwrap_or(1.0);
     settings.intercept = intercept(problem)?;
@@ -34,7 +34,7 @@ pub fn settings(
     if problem.multilabel && kind.is_regression() {
         return refuse("--multilabel needs a classifier, not a regression");
     }
-    if problem.dead_zone.is_some() && (!kind.is_regression() || kind.has_log_link()) {
+    if problem.dead_zone.is_some() && (!kind.is_regression() || problem.solver.is_none()) {
         console.warn("-p is ignored: it is for regression by -s 11, 12 or 13");
     }
     if problem.nu.is_some() {
@@ -43,14 +43,17 @@ pub fn settings(
     Ok((kind, settings))
 }
 
-fn kind(args: &ProblemArgs) -> Outcome<ModelKind> {
-    match (args.loss, args.tweedie_power) {
-        (Some(LossName::Tweedie), _) | (None, Some(_)) => Ok(ModelKind::Tweedie),
-        (Some(_), Some(_)) => refuse("--tweedie-power is for --loss tweedie"),
-        (Some(LossName::Poisson), None) => Ok(ModelKind::Poisson),
-        (Some(LossName::Gamma), None) => Ok(ModelKind::Gamma),
-        (None, None) => solver_kind(args.solver.unwrap_or(0)),
-    }
+fn kind_and_loss(args: &ProblemArgs) -> Outcome<(ModelKind, Loss)> {
+    let loss = match (args.loss, args.tweedie_power) {
+        (Some(Loss::Tweedie { .. }) | None, Some(power)) => Loss::Tweedie { power },
+        (Some(_), Some(_)) => return refuse("--tweedie-power is for --loss tweedie"),
+        (Some(loss), None) => loss,
+        (None, None) => {
+            let kind = solver_kind(args.solver.unwrap_or(0))?;
+            return Ok((kind, solver_loss(args, kind)?));
+        }
+    };
+    Ok((loss.model_kind(), loss))
 }
 
 fn solver_kind(number: u32) -> Outcome<ModelKind> {
@@ -71,7 +74,7 @@ fn solver_kind(number: u32) -> Outcome<ModelKind> {
     }
 }
 
-fn loss(args: &ProblemArgs, kind: ModelKind) -> Outcome<Loss> {
+fn solver_loss(args: &ProblemArgs, kind: ModelKind) -> Outcome<Loss> {
     let dead_zone = args.dead_zone.unwrap_or(0.1);
     Ok(match kind {
         _ if kind.is_logistic() && args.multinomial => Loss::Multinomial,
@@ -79,9 +82,6 @@ fn loss(args: &ProblemArgs, kind: ModelKind) -> Outcome<Loss> {
         _ if args.multinomial => {
             return refuse("--multinomial is a logistic loss; it needs -s 0, 6 or 7");
         }
-        ModelKind::Poisson => Loss::Poisson,
-        ModelKind::Gamma => Loss::Gamma,
-        ModelKind::Tweedie => Loss::Tweedie { power: args.tweedie_power.unwrap_or(1.5) },
         ModelKind::HingeDual => Loss::Hinge,
         ModelKind::AbsoluteRegressionDual => Loss::AbsoluteRegression { dead_zone },
         ModelKind::SquaredRegression | ModelKind::SquaredRegressionDual => {
