@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from numbers import Real
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from ._weights import Vector
 __all__ = ["GammaRegressor", "PoissonRegressor", "TweedieRegressor"]
 
 
-class _GeneralisedLinearModel(LinearRegressor):
+class _GeneralisedLinearModel(LinearRegressor, ABC):
     def __init__(
         self,
         *,
@@ -43,9 +44,9 @@ class _GeneralisedLinearModel(LinearRegressor):
         self.method = method
         self.n_jobs = n_jobs
 
+    @abstractmethod
     def _power(self) -> float:
         """That of the mean in the variance: 0 with the identity link, or else with the log."""
-        raise NotImplementedError
 
     def fit(
         self,
