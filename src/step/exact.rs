@@ -3,9 +3,9 @@
 use faer::{Mat, MatMut, MatRef, Side};
 
 use super::reduced::{Quadratic, Reduced};
-use super::{Accuracy, CurvatureTest, Model, Norm, Step, StepSolver};
+use super::{Accuracy, CurvatureTest, Model, Norm, Prepared, Step, StepSolver};
 use crate::krylov::{Curvature, Probe, Tridiagonal};
-use crate::objective::{Culprit, Interrupt, Interruptible, Iterate, Oracle, PointId, finite};
+use crate::objective::{Culprit, Interrupt, Interruptible, Iterate, Oracle, finite};
 use crate::vector;
 
 /// Here the eight or so n × n matrices of a preconditioned step take 4 GB.
@@ -15,7 +15,7 @@ pub(crate) const MAX_EXACT_DIMENSION: usize = 8192;
 #[derive(Debug)]
 pub(crate) struct ExactSteps {
     preconditioned: bool,
-    prepared: Option<(PointId, Norm)>,
+    prepared: Option<Prepared>,
     /// V by columns, with VᵀMV = I and VᵀHV = `eigenvalues`.
     basis: Vec<f64>,
     eigenvalues: Tridiagonal,
@@ -111,12 +111,8 @@ fn inverse_root(
 
 impl StepSolver for ExactSteps {
     fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Norm> {
-        let norm = match self.prepared {
-            Some((id, norm)) if id == at.x.id() => norm,
-            _ => self.diagonalize(oracle, at)?,
-        };
-        self.prepared = Some((at.x.id(), norm));
-        Ok(norm)
+        let prepared = Prepared::keep_or(self.prepared, at, || self.diagonalize(oracle, at))?;
+        Ok(self.prepared.insert(prepared).norm)
     }
 
     fn solve(

@@ -31,7 +31,7 @@ pub(crate) use taylor::{Taylor, factorial};
 use libm::{expm1, log1p, pow};
 
 use crate::krylov::Curvature;
-use crate::objective::{Interruptible, Iterate, Oracle};
+use crate::objective::{Interruptible, Iterate, Oracle, PointId};
 use crate::prox::{self, Prox};
 use crate::vector;
 
@@ -179,6 +179,27 @@ pub(crate) struct Norm {
 impl Norm {
     pub fn euclidean(at: &Iterate) -> Self {
         Self { gradient_norm: at.gradient_norm, scaled: false }
+    }
+}
+
+/// The point that a solver was last prepared at, and its norm there.
+#[derive(Clone, Copy, Debug)]
+struct Prepared {
+    point: PointId,
+    norm: Norm,
+}
+
+impl Prepared {
+    /// Runs `prepare` unless `last` is of the same point.
+    fn keep_or(
+        last: Option<Self>,
+        at: &Iterate,
+        prepare: impl FnOnce() -> Interruptible<Norm>,
+    ) -> Interruptible<Self> {
+        match last {
+            Some(last) if last.point == at.x.id() => Ok(last),
+            _ => Ok(Self { point: at.x.id(), norm: prepare()? }),
+        }
     }
 }
 

@@ -4,8 +4,8 @@ use super::accelerated::Accelerated;
 use super::active_set::ActiveSet;
 use super::composite::{Buffers, Composite};
 use super::projected::Projected;
-use super::{Accuracy, Model, Norm, Step, StepSolver};
-use crate::objective::{Interruptible, Iterate, Oracle, PointId};
+use super::{Accuracy, Model, Norm, Prepared, Step, StepSolver};
+use crate::objective::{Interruptible, Iterate, Oracle};
 use crate::prox::Prox;
 use crate::vector;
 
@@ -16,7 +16,7 @@ const LEAST_SCALE: f64 = 1e-30;
 pub(crate) struct ProximalSteps<'a> {
     term: &'a dyn Prox,
     may_scale: bool,
-    prepared: Option<(PointId, Norm)>,
+    prepared: Option<Prepared>,
     buffers: Buffers,
     /// Tried first, if rough steps will do.
     projected: Option<Projected>,
@@ -64,12 +64,8 @@ impl<'a> ProximalSteps<'a> {
 
 impl StepSolver for ProximalSteps<'_> {
     fn prepare(&mut self, oracle: &mut Oracle, at: &Iterate) -> Interruptible<Norm> {
-        let norm = match self.prepared {
-            Some((id, norm)) if id == at.x.id() => norm,
-            _ => self.measure(oracle, at)?,
-        };
-        self.prepared = Some((at.x.id(), norm));
-        Ok(norm)
+        let prepared = Prepared::keep_or(self.prepared, at, || self.measure(oracle, at))?;
+        Ok(self.prepared.insert(prepared).norm)
     }
 
     fn solve(
