@@ -33,10 +33,14 @@ fn named_by_a_user(name: &str) -> Benchmark {
     benchmark
 }
 
-fn csv(benchmark: &Benchmark) -> String {
+fn written(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> String {
     let mut bytes = Vec::new();
-    benchmark.write_csv(&mut bytes).unwrap();
+    write(&mut bytes).unwrap();
     String::from_utf8(bytes).unwrap()
+}
+
+fn csv(benchmark: &Benchmark) -> String {
+    written(|bytes| benchmark.write_csv(bytes))
 }
 
 #[test]
@@ -141,9 +145,7 @@ mod plots {
     use super::*;
 
     fn html(benchmark: &Benchmark) -> String {
-        let mut bytes = Vec::new();
-        benchmark.write_html(&mut bytes).unwrap();
-        String::from_utf8(bytes).unwrap()
+        written(|bytes| benchmark.write_html(bytes))
     }
 
     #[test]

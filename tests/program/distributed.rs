@@ -41,6 +41,13 @@ fn train(folder: &Folder, ranks: usize, arguments: &str) -> Run {
     mpirun(folder, ranks, arguments).output().unwrap().into()
 }
 
+/// The model `m` must be the one that a single process fits with these `arguments`.
+fn assert_same_as_alone(folder: &Folder, arguments: &str) {
+    let [shared, alone] =
+        [folder.read("m"), folder.model(arguments)].map(|text| Weights::parse(&text));
+    assert!(shared.header == alone.header && shared.distance(&alone) < 1e-5);
+}
+
 /// Writes a set as `name.parts/`, with every other part compressed.
 fn split(folder: &Folder, name: &str, parts: usize) {
     std::fs::create_dir(folder.path(&format!("{name}.parts"))).unwrap();
@@ -181,9 +188,7 @@ fn ranks_share_labels_that_only_some_have() {
     let folder = Folder::new();
     folder.write("d", "3 4 9\n7,2 1:1 3:1\n 2:1.00000\n5 1:-1 2:1\n");
     train(&folder, 5, "--multilabel --gap 1e-12 d m").succeeded("five ranks");
-    let [shared, alone] = [folder.read("m"), folder.model("--multilabel --gap 1e-12 d")]
-        .map(|text| Weights::parse(&text));
-    assert!(shared.header == alone.header && shared.distance(&alone) < 1e-5);
+    assert_same_as_alone(&folder, "--multilabel --gap 1e-12 d");
 }
 
 #[test]
@@ -194,9 +199,7 @@ fn ranks_agree_although_their_rows_differ() {
     let run = train(&folder, 5, "--gap 1e-12 --intercept --report r d m").succeeded("five ranks");
     assert_eq!(run.stderr.matches("zero-based").count(), 1);
     assert!(folder.json("r")["rows_by_rank"].as_array().unwrap().contains(&0.into()));
-    let [shared, alone] = [folder.read("m"), folder.model("--gap 1e-12 --intercept d")]
-        .map(|text| Weights::parse(&text));
-    assert!(shared.header == alone.header && shared.distance(&alone) < 1e-5);
+    assert_same_as_alone(&folder, "--gap 1e-12 --intercept d");
 }
 
 #[test]
