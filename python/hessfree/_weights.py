@@ -62,7 +62,9 @@ class Path:
         coef = self.coef[fit]
         if len(self.columns) < self.width:
             coef = np.zeros((len(coef), self.width))
-            coef[:, self.columns] = self.coef[fit]
+            # NumPy scatters along one axis several times as fast as along two.
+            for whole, used in zip(coef, self.coef[fit], strict=True):
+                whole[self.columns] = used
         return Weights(coef, self.intercept[fit])
 
     def sparse_coef(self) -> sparse.csr_array:

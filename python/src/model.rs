@@ -56,16 +56,19 @@ impl<'py> ModelArrays<'py> {
         let coefficients = coefficients.cast_into::<PyArray3<f64>>()?;
         let mut intercepts = Array2::zeros((models.len(), outputs));
         let mut writable = coefficients.readwrite();
-        let mut dense = writable.as_array_mut();
+        let dense = writable.as_slice_mut()?;
         for (fit, model) in models.iter().enumerate() {
             let orient = orientation(model.classes().len(), outputs);
             let ((used, weights), mut place) = (model.sparse_weights(), 0);
-            for (&column, row) in used.iter().zip(weights.rows()) {
+            let (dense, weights) =
+                (&mut dense[fit * outputs * columns.len()..], weights.as_standard_layout());
+            let rows = weights.as_slice().unwrap_or_default().chunks_exact(outputs);
+            for (&column, row) in used.iter().zip(rows) {
                 while columns[place] < column {
                     place += 1;
                 }
                 for (output, &weight) in row.iter().enumerate() {
-                    dense[(fit, output, place)] = orient(weight);
+                    dense[output * columns.len() + place] = orient(weight);
                 }
             }
             for (output, intercept) in model.intercepts().into_iter().enumerate() {
@@ -79,7 +82,8 @@ impl<'py> ModelArrays<'py> {
 }
 
 fn used_columns(models: &[&Model]) -> Vec<u32> {
-    let mut columns: Vec<u32> = Vec::new();
+    let mut columns =
+        models.first().map_or_else(Vec::new, |model| model.sparse_weights().0.to_vec());
     for (used, _) in models.iter().map(|model| model.sparse_weights()) {
         if used != columns {
             // This sort merges the two increasing runs in one pass.

@@ -1,6 +1,6 @@
 //! One pass that measures the data, before a layout is chosen.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -39,44 +39,59 @@ impl ColumnStats {
     pub fn of(features: &Features<'_>, centred: bool) -> Self {
         // A mark for each column would outweigh a small file with hashed indices.
         let entries = features.entries_before(features.rows());
-        let marked = if features.columns() <= 4 * entries { features.columns() } else { 0 };
-        let marks: Vec<AtomicBool> = (0..marked).map(|_| AtomicBool::new(false)).collect();
-        let parts: Vec<Self> = split_rows(features, ENTRIES_PER_TASK, usize::MAX)
-            .into_par_iter()
-            .map(|rows| {
-                let mut part = Self::default();
-                features.for_each_chunk(rows, |chunk| {
-                    vectorised(
-                        #[inline(always)]
-                        || part.add(chunk, &marks, centred),
-                    );
-                });
-                part
-            })
-            .collect();
-        let mut stats = Self::merged(parts);
+        let words =
+            if features.columns() <= 4 * entries { features.columns().div_ceil(64) } else { 0 };
+        let all_marks = Mutex::new(vec![0_u64; words]);
+        let survey = |rows| {
+            let (mut part, mut marks) = (Self::default(), vec![0; words]);
+            features.for_each_chunk(rows, |chunk| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let nonzeros = part.add(chunk, centred);
+                        part.mark(chunk, nonzeros, features.columns(), &mut marks);
+                    },
+                );
+            });
+            let mut all = all_marks.lock().unwrap_or_else(PoisonError::into_inner);
+            all.iter_mut().zip(marks).for_each(|(all, own)| *all |= own);
+            part
+        };
+        let tasks = split_rows(features, ENTRIES_PER_TASK.max(8 * words), usize::MAX);
+        let mut stats = Self::merged(tasks.into_par_iter().map(survey).collect());
         stats.columns = features.columns();
-        stats.used_columns.extend((0..marked as u32).filter(|&j| marks[j as usize].load(Relaxed)));
+        let marks = all_marks.into_inner().unwrap_or_else(PoisonError::into_inner);
+        for (first, mut word) in (0_u64..).step_by(64).zip(marks) {
+            stats.used_columns.extend((0..word.count_ones()).map(|_| {
+                let bit = word.trailing_zeros();
+                word &= word - 1;
+                first as u32 + bit
+            }));
+        }
         stats
     }
 
+    /// Notes which of so many `columns` the chunk's `nonzeros` are in: as bits, or without `marks`
+    /// in a list.
     #[inline(always)]
-    fn add(&mut self, chunk: Chunk<'_>, marks: &[AtomicBool], centred: bool) {
-        let nonzeros = chunk.nonzeros();
+    fn mark(&mut self, chunk: Chunk<'_>, nonzeros: usize, columns: usize, marks: &mut [u64]) {
         let entries = chunk.columns.iter().zip(chunk.values);
-        // Narrow data soon has every column marked.
-        let all_marked = marks.len() <= nonzeros && marks.iter().all(|mark| mark.load(Relaxed));
         if marks.is_empty() {
-            self.used_columns.extend(entries.filter(|entry| *entry.1 != 0.0).map(|entry| entry.0));
-        } else if !all_marked {
+            return self.used_columns.extend(entries.filter(|own| *own.1 != 0.0).map(|own| own.0));
+        }
+        // Dense data soon has every column marked.
+        let marked = || marks.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+        if columns > nonzeros || marked() < columns {
             for (&column, &value) in entries {
-                // Reading first keeps the cache line shared between threads.
-                let mark = &marks[column as usize];
-                if !mark.load(Relaxed) && value != 0.0 {
-                    mark.store(true, Relaxed);
-                }
+                marks[column as usize / 64] |= u64::from(value != 0.0) << (column % 64);
             }
         }
+    }
+
+    /// Gives the chunk's nonzeros.
+    #[inline(always)]
+    fn add(&mut self, chunk: Chunk<'_>, centred: bool) -> usize {
+        let nonzeros = chunk.nonzeros();
         let mut pairs = 0.0;
         for (_, columns, values) in chunk.rows() {
             self.add_row(columns, values, centred);
@@ -84,6 +99,7 @@ impl ColumnStats {
         }
         self.pairs += pairs * (nonzeros as f64 / chunk.values.len().max(1) as f64).powi(2);
         self.nonzeros += nonzeros;
+        nonzeros
     }
 
     #[inline(always)]
