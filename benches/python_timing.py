@@ -1,17 +1,19 @@
 """Times the Python package: `fit` beside the program, `load_libsvm` beside scikit-learn, and a
-pass over dense float32 data beside NumPy's matrix products.
+Hessian product on dense float32 data beside NumPy's matrix products.
 """
 
 import argparse
+import contextlib
+import io
 import json
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from scipy.stats import theilslopes
 from sklearn.datasets import load_svmlight_file
 
 from hessfree import LogisticRegression, load_libsvm
@@ -45,16 +47,34 @@ def time_file(program: str, data: Path, C: float, repeats: int) -> None:
     print(f"load_libsvm {ours:.3f} s, load_svmlight_file {theirs:.2f} s: {theirs / ours:.1f} times")
 
 
-def time_dense_pass(rows: int, columns: int, classes: int, C: float, repeats: int) -> None:
-    """Ours is the mean over a whole multinomial fit, with its gradients in double precision."""
+class Stopwatch(io.StringIO):
+    """Notes when each line of a verbose fit is printed, and its count of products."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.marks: list[tuple[float, int]] = []
+
+    def write(self, text: str) -> int:
+        if "products" in text:
+            self.marks.append((time.perf_counter(), int(text.split()[-1])))
+        return len(text)
+
+
+def time_dense_product(rows: int, columns: int, classes: int, C: float, repeats: int) -> None:
+    """Ours is what one more product adds to an iteration, with its solve and its Lanczos step."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((rows, columns), np.float32)
     V = rng.standard_normal((columns, classes), np.float32) / columns**0.5
-    y = (X @ V + rng.gumbel(size=(rows, classes))).argmax(axis=1)
-    theirs = min(seconds(lambda: X.T @ (X @ V)) for _ in range(repeats))
-    model: Any = LogisticRegression(C=C).fit(X, y)
-    ours = model.report_["solve_seconds"] / model.report_["data_passes"]
-    print(f"a pass {ours:.4f} s, NumPy's Xᵀ(XV) {theirs:.4f} s: {ours / theirs:.2f} times")
+    y = (3 * X @ V + rng.gumbel(size=(rows, classes))).argmax(axis=1)
+    ours, theirs = [], []
+    for _ in range(repeats):
+        with contextlib.redirect_stdout(Stopwatch()) as watch:
+            LogisticRegression(C=C, verbose=1).fit(X, y)
+        times, products = np.diff(watch.marks, axis=0).T
+        ours.append(theilslopes(times, products).slope)
+        theirs.append(np.median([seconds(lambda: X.T @ (X @ V)) for _ in range(20)]))
+    product, pair = np.median(ours), np.median(theirs)
+    print(f"a product {product:.4f} s, NumPy's Xᵀ(XV) {pair:.4f} s: {product / pair:.2f} times")
 
 
 def main() -> None:
@@ -71,7 +91,7 @@ def main() -> None:
         time_file(args.program, args.data, args.c, args.repeats)
     if args.dense:
         rows, columns, classes = args.dense
-        time_dense_pass(rows, columns, classes, args.c, args.repeats)
+        time_dense_product(rows, columns, classes, args.c, args.repeats)
 
 
 if __name__ == "__main__":
