@@ -7,7 +7,7 @@ use super::{add_scaled_into, lane_dot, vectorised};
 /// From this share of nonzeros, a column is stored in full.
 const DENSE: f64 = 0.4;
 
-/// One column of a matrix.
+/// One column of a matrix, or of its transpose.
 pub(crate) struct Column {
     height: usize,
     storage: Storage,
@@ -42,6 +42,13 @@ impl Column {
 
     pub fn constant(height: usize, value: f64) -> Self {
         Self { height, storage: Storage::Dense(vec![value; height]) }
+    }
+
+    pub fn stored(&self) -> usize {
+        match &self.storage {
+            Storage::Dense(values) => values.len(),
+            Storage::Uniform(rows, _) | Storage::Sparse(rows, _) => rows.len(),
+        }
     }
 
     /// The multiply-adds with a scattered operand that a kernel is worth.

@@ -1,4 +1,4 @@
-//! Copies of some columns of a layout.
+//! Copies of some columns or rows of a layout.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -26,6 +26,9 @@ pub(super) struct Entry {
 
 /// The selected entries in a run of rows, in any order. Their rows count from its first.
 pub(super) type Part = (Range<usize>, Vec<Entry>);
+
+/// One row's columns and values, in any order.
+pub(super) type RowCopy = (Vec<u32>, Vec<f64>);
 
 impl Selection<'_> {
     #[inline(always)]
@@ -87,6 +90,40 @@ impl Matrix<'_> {
         (0..runs).into_par_iter().flat_map_iter(fill).collect()
     }
 
+    /// The rows of these increasing `numbers`, with the constant column.
+    pub fn select_rows(&self, numbers: &[usize]) -> Vec<Column> {
+        let part = |index| {
+            let rows = match &self.layout {
+                Layout::Rows(rows) => rows.rows_of_part(index),
+                Layout::Tiles(tiles) => tiles.rows_of_stripe(index),
+            };
+            let below = |end: usize| numbers.partition_point(|&number| number < end);
+            let numbers = &numbers[below(rows.start)..below(rows.end)];
+            let mut places = vec![None; rows.len()];
+            numbers.iter().enumerate().for_each(|(at, own)| places[own - rows.start] = Some(at));
+            let mut copies = vec![RowCopy::default(); numbers.len()];
+            match &self.layout {
+                _ if numbers.is_empty() => {}
+                Layout::Rows(rows) => rows.copy_rows(index, &places, &mut copies),
+                Layout::Tiles(tiles) => tiles.copy_rows(index, &places, &mut copies),
+            }
+            let finish = |(mut columns, mut values): RowCopy| {
+                columns.extend(self.constant.map(|_| self.stored_columns as u32));
+                values.extend(self.constant);
+                Column::new(self.columns(), columns, values)
+            };
+            copies.into_iter().map(finish)
+        };
+        (0..self.parts()).into_par_iter().flat_map_iter(part).collect()
+    }
+
+    fn parts(&self) -> usize {
+        match &self.layout {
+            Layout::Rows(rows) => rows.parts(),
+            Layout::Tiles(tiles) => tiles.stripes(),
+        }
+    }
+
     fn map_selected<T: Send>(&self, columns: &[u32], map: impl Fn(Part) -> T + Sync) -> Vec<T> {
         if columns.is_empty() {
             return vec![map((0..self.rows, Vec::new()))];
@@ -94,15 +131,11 @@ impl Matrix<'_> {
         let mut places = vec![0; self.stored_columns];
         columns.iter().zip(1..).for_each(|(&column, place)| places[column as usize] = place);
         let selection = Selection { columns, places };
-        let count = match &self.layout {
-            Layout::Rows(rows) => rows.parts(),
-            Layout::Tiles(tiles) => tiles.stripes(),
-        };
         let part = |index| match &self.layout {
             Layout::Rows(rows) => rows.selected(index, &selection),
             Layout::Tiles(tiles) => tiles.selected(index, &selection),
         };
-        (0..count).into_par_iter().map(|index| map(part(index))).collect()
+        (0..self.parts()).into_par_iter().map(|index| map(part(index))).collect()
     }
 }
 

@@ -49,6 +49,7 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
     let x = concatenate![Axis(1), x.select(Axis(1), &stored), last];
     let (squares, (rows, columns)) = (&x * &x, x.dim());
     check_selection(&matrix, &x, stored.len());
+    check_rows(&matrix, &x);
     for width in [1, 5, 35] {
         let v = random(columns, width, 1.0, |u| u - 0.5);
         let u = random(rows, width, 0.8, |u| u + 0.1);
@@ -128,6 +129,15 @@ fn check_selection(matrix: &Matrix<'_>, x: &Array2<f64>, stored: usize) {
     assert_close(&weighted, &(sums * u), 1e-12);
 }
 
+fn check_rows(matrix: &Matrix<'_>, x: &Array2<f64>) {
+    let numbers = Vec::from_iter((1..x.nrows()).step_by(4));
+    let mut found = Array2::<f64>::zeros((numbers.len(), x.ncols()));
+    for (place, row) in matrix.select_rows(&numbers).iter().enumerate() {
+        row.for_each(|column, value| found[[place, column]] += value);
+    }
+    assert_eq!(found, x.select(Axis(0), &numbers));
+}
+
 /// Each stripe must see the changes of those before it.
 fn check_sweep(matrix: &Matrix<'_>, x: ArrayView2<f64>) {
     let order: Vec<usize> = (0..matrix.stripes()).rev().chain([0]).collect();
@@ -196,7 +206,7 @@ fn single_precision_and_strided_arrays_match_dense_products() {
 
 #[test]
 fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
-    let (rows, columns) = (70_000, 5000);
+    let (rows, columns) = (600_000, 5000);
     let offsets: Vec<usize> = (0..=rows).collect();
     let indices: Vec<usize> = (0..rows).map(|row| row * 7 % columns).collect();
     let values: Vec<f64> = (0..rows).map(|row| 0.1 + row as f64).collect();
@@ -207,4 +217,9 @@ fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
     let mut out = vec![0.0; rows];
     matrix.multiply(&v, 1, &mut out);
     assert!((0..rows).all(|row| out[row] == values[row] * v[indices[row]]));
+    // So many rows are summed in several runs.
+    let (mut sums, mut expected) = (vec![0.0; columns], Array2::<f64>::zeros((columns, 1)));
+    matrix.multiply_transposed(&values, 1, &mut sums);
+    indices.iter().zip(&values).for_each(|(&column, value)| expected[[column, 0]] += value * value);
+    assert_close(&sums, &expected, 1e-13);
 }

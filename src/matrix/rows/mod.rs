@@ -14,7 +14,7 @@ use rayon::prelude::*;
 pub(super) use lanes::LANES;
 pub(crate) use panels::ApplyCurvature;
 
-use super::select::{Part, Selection};
+use super::select::{Part, RowCopy, Selection};
 use super::source::split_rows;
 use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
 use crate::data::{Buffer, Features};
@@ -138,9 +138,27 @@ impl<'a> Rows<'a> {
         self.blocks.len().div_ceil(BLOCKS_PER_CHOICE)
     }
 
+    fn part(&self, part: usize) -> RowGroup<'_> {
+        self.group(self.blocks.chunks(BLOCKS_PER_CHOICE).nth(part).unwrap_or_default(), None)
+    }
+
+    pub fn rows_of_part(&self, part: usize) -> Range<usize> {
+        self.part(part).rows()
+    }
+
+    /// Copies each of a part's rows that has a place among the `copies`.
+    pub fn copy_rows(&self, part: usize, places: &[Option<usize>], copies: &mut [RowCopy]) {
+        let first = self.rows_of_part(part).start;
+        let choose = |row: usize| f64::from(places[row - first].is_some());
+        self.part(part).for_each_chosen(choose, |row, _, entries| {
+            let Some(place) = places[row - first] else { return };
+            copies[place] = entries.iter().map(|&(column, value)| (column as u32, value)).unzip();
+        });
+    }
+
     pub fn selected(&self, part: usize, selection: &Selection) -> Part {
-        let blocks = self.blocks.chunks(BLOCKS_PER_CHOICE).nth(part).unwrap_or_default();
-        let (rows, mut entries) = (self.group(blocks, None).rows(), Vec::new());
+        let (blocks, rows, mut entries) =
+            (self.part(part).blocks, self.rows_of_part(part), Vec::new());
         for block in blocks {
             block.run(Select { selection, first_row: rows.start, entries: &mut entries });
         }

@@ -7,15 +7,19 @@ mod build;
 mod stripe;
 mod sweep;
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::select::{Entry, Part, Selection};
+use super::select::{Entry, Part, RowCopy, Selection};
 use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
+use crate::vector;
 use stripe::Stripe;
 
 const TASKS_PER_THREAD: usize = 8;
 const LEAST_TASK_ENTRIES: usize = 1 << 15;
 const MOST_STRIPE_ENTRIES: usize = 1 << 19;
+const CACHED_VECTOR: usize = 1 << 18;
 const SWEPT_STRIPE_ROWS: usize = 512;
 
 pub(super) struct Tiles {
@@ -60,6 +64,28 @@ impl Tiles {
         })
     }
 
+    pub fn rows_of_stripe(&self, stripe: usize) -> Range<usize> {
+        self.stripes[stripe].rows.clone()
+    }
+
+    /// Copies each of a stripe's rows that has a place among the `copies`.
+    pub fn copy_rows(&self, stripe: usize, places: &[Option<usize>], copies: &mut [RowCopy]) {
+        let stripe = &self.stripes[stripe];
+        for (place, &length) in places.iter().zip(&stripe.lengths) {
+            // With room for the constant column.
+            let (Some(place), room) = (*place, length as usize + 1) else { continue };
+            copies[place] = (Vec::with_capacity(room), Vec::with_capacity(room));
+        }
+        for band in 0..self.bands.len() {
+            stripe.for_each_entry(band, Reading::Exact, [].as_ptr_range(), |position, value| {
+                if let Some(place) = places[(position >> 16) as usize] {
+                    copies[place].0.push((band << self.band_bits) as u32 + (position & 0xffff));
+                    copies[place].1.push(value);
+                }
+            });
+        }
+    }
+
     pub fn selected(&self, stripe: usize, selection: &Selection) -> Part {
         let (stripe, bits, mut entries) = (&self.stripes[stripe], self.band_bits, Vec::new());
         for columns in selection.columns.chunk_by(|a, b| a >> bits == b >> bits) {
@@ -90,13 +116,34 @@ impl Tiles {
 
     pub fn backward(&self, reading: Reading, u: &[f64], width: usize, out: &mut [f64]) {
         assert!(u.len() == self.rows * width && out.len() == self.columns * width);
-        let (task, count) = (task_entries(self.entries()), self.stripes.len());
+        // Every band reads all of `u`, so a long one is taken in runs that stay in the last cache.
+        let runs = (u.len() / CACHED_VECTOR.max(out.len() / 4)).max(1);
+        let mut groups = self.stripes.chunks(self.stripes.len().div_ceil(runs).max(1));
+        self.sum_stripes(groups.next().unwrap_or_default(), reading, u, width, out);
+        let mut part = Vec::new();
+        for stripes in groups {
+            self.sum_stripes(stripes, reading, u, width, vector::sized(&mut part, out.len()));
+            vector::axpy(1.0, &part, out);
+        }
+    }
+
+    /// out = Xᵀ·u, on these `stripes` alone.
+    fn sum_stripes(
+        &self,
+        stripes: &[Stripe],
+        reading: Reading,
+        u: &[f64],
+        width: usize,
+        out: &mut [f64],
+    ) {
+        let (share, count) = (self.stripes.len() / stripes.len().max(1), stripes.len());
+        let task = share.max(1) * task_entries(self.entries() / share.max(1));
         let bands = out.par_chunks_mut(width << self.band_bits).with_max_len(1);
         bands.enumerate().for_each(|(band, out)| {
             // A band of frequent columns is too much for one thread.
             let parts = (self.bands[band] / task).max(1).min(count);
             sum_of_parts(parts, out, |part, out| {
-                for stripe in &self.stripes[part * count / parts..(part + 1) * count / parts] {
+                for stripe in &stripes[part * count / parts..(part + 1) * count / parts] {
                     let u = &u[stripe.rows.start * width..stripe.rows.end * width];
                     stripe.multiply::<true>(band, reading, width, u, out);
                 }
