@@ -9,7 +9,7 @@ use crate::linear::loss::RowState;
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::{Hessian, Problem};
 use crate::linear::sample::Sample;
-use crate::matrix::Matrix;
+use crate::matrix::{Matrix, add_scaled_into};
 use crate::{PointId, vector};
 
 /// A row is sure to be kept from this leverage on, until a sample has misled a step.
@@ -109,8 +109,20 @@ impl SubsampledHessian {
                     / weights.len().max(1) as f64,
             )
         };
-        let mut curvatures = rows.curvatures.clone();
-        sample.scale(&mut curvatures, width);
+        let mut curvatures = vec![0.0; rows.curvatures.len()];
+        scale_rows(&mut curvatures, &rows.curvatures, &weights);
         Some(Drawn { copy, share, weights, curvatures })
+    }
+}
+
+/// Each row of `out` = that row of `values` times its weight.
+fn scale_rows(out: &mut [f64], values: &[f64], weights: &[f64]) {
+    match values.len() / weights.len().max(1) {
+        0 => {}
+        1 => vector::update(out, [values, weights], |_, [value, weight]| value * weight),
+        width => {
+            let rows = out.chunks_exact_mut(width).zip(values.chunks_exact(width)).zip(weights);
+            rows.for_each(|((out, values), &weight)| add_scaled_into(out, weight, values));
+        }
     }
 }

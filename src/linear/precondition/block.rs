@@ -6,16 +6,13 @@ use rayon::prelude::*;
 
 use super::cholesky::Cholesky;
 use super::cost::{Cost, Coupling};
-use super::gram;
+use super::{classes, gram};
 use crate::linear::problem::Problem;
 use crate::linear::restriction::Restriction;
 use crate::linear::sample::Sample;
-use crate::matrix::{column_sums, lane_sum};
+use crate::matrix::lane_sum;
 use crate::vector;
 
-/// Classes share a factor if their curvatures are within this ratio.
-const GROUP_RATIO: f64 = 8.0;
-const MOST_GROUPS: usize = 4;
 /// From so many classes, a group's solves are matrix products.
 const MANY_CLASSES: usize = 4;
 
@@ -80,9 +77,9 @@ impl Block {
         let grams = if cost.coupling == Coupling::Joint {
             vec![gram(curvatures.to_vec(), Vec::new())]
         } else {
-            let diagonal = whole.losses.curvature_diagonal(curvatures);
-            let groups = groups(whole, &diagonal, cost.coupling).into_iter();
-            groups.map(|classes| gram(mean_of(&diagonal, width, &classes), classes)).collect()
+            let groups = classes::groups(whole, curvatures, cost.coupling);
+            let means = classes::mean_curvatures(whole, curvatures, &groups);
+            means.into_iter().zip(groups).map(|(means, classes)| gram(means, classes)).collect()
         };
         whole.charge(cost.passes);
         Self { restriction, cost, grams, factors: Vec::new(), factored: None }
@@ -268,38 +265,4 @@ fn sample(problem: &Problem, weights: &mut [f64], Draw { leverage, seed }: Draw,
     let sample =
         Sample { importance: &importance, rate, seed, first_row: problem.design.first_row };
     sample.scale(weights, width);
-}
-
-/// The classes that share each matrix, with their curvatures over its.
-fn groups(problem: &Problem, diagonal: &[f64], coupling: Coupling) -> Vec<Vec<(usize, f64)>> {
-    let mut totals = vec![0.0; problem.width()];
-    if coupling == Coupling::PerClass {
-        return (0..totals.len()).map(|class| vec![(class, 1.0)]).collect();
-    }
-    column_sums(diagonal, &mut totals);
-    problem.design.communicator.sum(&mut totals);
-    let mut classes: Vec<_> =
-        totals.into_iter().map(|total| total.max(1e-280)).enumerate().collect();
-    classes.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut groups: Vec<Vec<(usize, f64)>> = Vec::new();
-    for class in classes {
-        let is_last = groups.len() == MOST_GROUPS;
-        match groups.last_mut().filter(|group| is_last || group[0].1 <= GROUP_RATIO * class.1) {
-            Some(group) => group.push(class),
-            None => groups.push(vec![class]),
-        }
-    }
-    for group in &mut groups {
-        let mean = group.iter().map(|class| class.1).sum::<f64>() / group.len() as f64;
-        group.iter_mut().for_each(|class| class.1 /= mean);
-        group.sort_by_key(|class| class.0);
-    }
-    groups
-}
-
-/// Each row's mean over some classes.
-fn mean_of(values: &[f64], width: usize, classes: &[(usize, f64)]) -> Vec<f64> {
-    let mean =
-        |row: &[f64]| classes.iter().map(|class| row[class.0]).sum::<f64>() / classes.len() as f64;
-    values.par_chunks_exact(width).with_min_len(1024).map(mean).collect()
 }

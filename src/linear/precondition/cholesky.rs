@@ -9,6 +9,7 @@ use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
 use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
 
 use crate::linear::group::Communicator;
 use crate::matrix::{add_scaled_into, lane_dot};
@@ -24,6 +25,9 @@ const PLACEHOLDER: f64 = 4.0;
 const NULL_CURVATURE: f64 = 1e-28;
 /// Fewer columns are factored one by one, and more by halves, with matrix products.
 const UNSPLIT_COLUMNS: usize = 16;
+/// The least columns, and the least multiply-adds of a product, that are worth another thread.
+const THREAD_COLUMNS: usize = 192;
+const THREAD_WORK: usize = 1 << 23;
 /// Each weak direction costs two products.
 const MOST_MEASURED: usize = 64;
 
@@ -41,21 +45,25 @@ pub(in crate::linear) struct Cholesky {
 
 impl Cholesky {
     /// Factors G + diag(`added`), where `entry(i, j)` gives G for i ≥ j.
-    pub fn new(added: &[f64], entry: impl Fn(usize, usize) -> f64) -> Self {
+    pub fn new(added: &[f64], entry: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let size = added.len();
         let scale =
             |j| Some((entry(j, j) + added[j]).sqrt().recip()).filter(|s: &f64| s.is_normal());
         let scales: Vec<f64> = (0..size).map(|j| scale(j).unwrap_or(1.0)).collect();
         let mut factor = vec![0.0; size * size];
-        for (j, column) in factor.chunks_exact_mut(size.max(1)).enumerate() {
+        let columns = factor.par_chunks_exact_mut(size.max(1)).with_min_len(THREAD_COLUMNS);
+        columns.enumerate().for_each(|(j, column)| {
             column[j] = 1.0;
-            (j + 1..size).for_each(|i| column[i] = entry(i, j) * scales[i] * scales[j]);
-        }
+            for (i, (own, scale)) in column.iter_mut().zip(&scales).enumerate().skip(j + 1) {
+                *own = entry(i, j) * scale * scales[j];
+            }
+        });
         let ridges = added.iter().zip(&scales).map(|(added, scale)| added * scale * scale);
         let ridge = ridges.filter(|&ridge| ridge > 0.0).fold(1.0, f64::min);
         let threshold = if ridge >= LEAST_RIDGE { WEAK_PIVOT.min(0.5 * ridge) } else { WEAK_PIVOT };
         factor_in_place(&mut factor, size, 0, threshold);
-        if !vector::sum([&factor], |[entry]| entry).is_finite() {
+        // Whatever has overflowed reaches the pivot of its row.
+        if !factor.iter().step_by(size + 1).all(|pivot| pivot.is_finite()) {
             // The data has overflowed; the diagonal still serves.
             factor.fill(0.0);
             factor.iter_mut().step_by(size + 1).for_each(|pivot| *pivot = 1.0);
@@ -186,12 +194,61 @@ fn factor_in_place(columns: &mut [f64], size: usize, first: usize, least_pivot: 
     let (middle, rest) = (first + half, count - half);
     let done = MatRef::from_column_major_slice(left, size, half).get(middle.., ..);
     let target = MatMut::from_column_major_slice_mut(right, size, rest).get_mut(middle.., ..);
-    let ((square, below), (beside, under)) =
-        (target.split_at_row_mut(rest), done.split_at_row(rest));
-    let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
-    matmul(square, lower, Accum::Add, beside, full, beside.transpose(), full, -1.0, Par::Seq);
-    matmul(below, full, Accum::Add, under, full, beside.transpose(), full, -1.0, Par::Seq);
+    add_lower_product(target, done, -1.0);
     factor_in_place(right, size, middle, least_pivot);
+}
+
+/// `target` += sign·F·Fᵀ on and below the diagonal, in as many first columns as it has.
+pub(super) fn add_lower_product(target: MatMut<f64>, factor: MatRef<f64>, sign: f64) {
+    let (columns, depth) = (target.ncols(), factor.ncols());
+    let ((square, below), (beside, under)) =
+        (target.split_at_row_mut(columns), factor.split_at_row(columns));
+    let on_square = || {
+        if columns * columns * depth <= 4 * THREAD_WORK || columns < 2 * THREAD_COLUMNS {
+            let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
+            return matmul(
+                square,
+                lower,
+                Accum::Add,
+                beside,
+                full,
+                beside.transpose(),
+                full,
+                sign,
+                Par::Seq,
+            );
+        }
+        let ((left, right), half) = (square.split_at_col_mut(columns / 2), columns / 2);
+        rayon::join(
+            || add_lower_product(left, beside, sign),
+            || add_lower_product(right.get_mut(half.., ..), beside.get(half.., ..), sign),
+        );
+    };
+    if factor.nrows() * columns * depth <= THREAD_WORK {
+        on_square();
+        return add_product(below, under, beside, sign);
+    }
+    rayon::join(on_square, || add_product(below, under, beside, sign));
+}
+
+/// `target` += sign·L·Rᵀ. Its parts follow from its shape alone, and so do its bits.
+fn add_product(target: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>, sign: f64) {
+    let half = (target.nrows() / 2).next_multiple_of(48);
+    if half < THREAD_COLUMNS || half * target.ncols() * left.ncols() <= THREAD_WORK {
+        return faer::linalg::matmul::matmul(
+            target,
+            Accum::Add,
+            left,
+            right.transpose(),
+            sign,
+            Par::Seq,
+        );
+    }
+    let ((upper, lower), (above, under)) = (target.split_at_row_mut(half), left.split_at_row(half));
+    rayon::join(
+        || add_product(upper, above, right, sign),
+        || add_product(lower, under, right, sign),
+    );
 }
 
 /// Takes the other `columns` out of the last, whose pivot is in this `row`, and scales it.
@@ -202,7 +259,7 @@ fn eliminate(columns: &mut [f64], size: usize, row: usize, least_pivot: f64) {
     for column in earlier.chunks_exact(size) {
         add_scaled_into(own, -column[row], &column[row..]);
     }
-    if own[0] <= least_pivot {
+    if own[0] <= least_pivot && own[0].is_finite() {
         own[0] = PLACEHOLDER;
     }
     let inverse = own[0].sqrt().recip();

@@ -208,3 +208,13 @@ pub(in crate::linear) fn pass_work(design: &Design<'_>, width: usize) -> f64 {
 pub(in crate::linear) fn matrix_work(operations: f64) -> f64 {
     MATRIX * operations
 }
+
+/// The same in a dense vector kernel.
+pub(super) fn vector_work(operations: f64) -> f64 {
+    VECTOR * operations
+}
+
+/// That of a Cholesky factor of this `size`, with forming its matrix.
+pub(in crate::linear) fn factor_work(size: usize) -> f64 {
+    (size as f64).powi(2) * (matrix_work(size as f64 / 6.0) + 2.0)
+}

@@ -1,13 +1,23 @@
 //! The preconditioner M, and when it is rebuilt.
 //!
 //! M is a dense factor on the heavy block, which has as many of the largest columns as pays, and a
-//! damped diagonal on the tail. On narrow data the block has every column.
+//! damped diagonal on the tail. On narrow data the block has every column. Where few rows have
+//! nearly all the curvature, M is instead a factor on those stiff rows.
 
 mod block;
+mod choice;
 mod cholesky;
+mod classes;
 mod cost;
+mod elimination;
 mod gram;
+mod kernel;
 mod solve;
+mod stiff;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod woodbury;
 
 use rayon::prelude::*;
 
@@ -19,8 +29,11 @@ use block::Draw;
 pub(super) use block::{Block, Face};
 pub(super) use cholesky::Cholesky;
 use cost::Demand;
-pub(super) use cost::{Cost, Coupling, matrix_work, pass_work};
+pub(super) use cost::{Cost, Coupling, factor_work, matrix_work, pass_work};
+pub(super) use elimination::{Elimination, Schur};
 pub(super) use gram::joint_hessian;
+pub(super) use kernel::{kernel, kernel_work};
+use stiff::StiffRows;
 
 /// A block is rebuilt once the products beyond one a step have cost this share of it.
 const REBUILD: f64 = 0.5;
@@ -34,7 +47,7 @@ const DRIFT: f64 = 2.0;
 /// [lacks rows](Preconditioner::lacks_rows).
 const HEAVY: (f64, f64) = (3.0, 1e8);
 /// The most entries in a short row.
-const SHORT_ROW: usize = 16;
+pub(super) const SHORT_ROW: usize = 16;
 /// With a smaller pivot, products need all the digits of the data.
 const WELL_CONDITIONED: f64 = 1e-9;
 
@@ -49,7 +62,12 @@ struct Diagonal {
 #[derive(Default)]
 pub(super) struct Preconditioner {
     block: Option<Block>,
+    /// If there is one, it is all of M.
+    stiff: Option<StiffRows>,
+    /// The stiff rows whose sparse factor last proved too costly.
+    refused: Option<usize>,
     diagonal: Diagonal,
+    lengths: Option<Vec<f64>>,
     leverage: Option<Vec<f64>>,
     /// Whether blocks take all rows, since a sample has failed.
     takes_all_rows: bool,
@@ -101,6 +119,7 @@ impl Preconditioner {
         }
         self.excess -= 1.0;
         let due = match (self.demand(problem).complete(problem.design), &self.block) {
+            _ if let Some(stiff) = &self.stiff => self.excess >= stiff.passes,
             (Some(cost), Some(block)) if block.restriction.is_none() => {
                 self.excess >= REBUILD * cost.passes
             }
@@ -143,7 +162,10 @@ impl Preconditioner {
 
     fn build(&mut self, problem: &Problem, rows: &RowState, point: PointId) {
         let had_all = self.block.take().is_some_and(|block| block.restriction.is_none());
+        self.stiff = None;
+        self.stiff = self.build_stiff(problem, rows, point);
         let cost = match self.demand(problem).complete(problem.design) {
+            _ if self.stiff.is_some() => None,
             Some(cost) => {
                 let needs_diagonal = problem.width() > 1 || cost.sample_rows.is_some();
                 if needs_diagonal && (!had_all || self.diagonal.point.is_none()) {

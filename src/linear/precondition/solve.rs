@@ -8,7 +8,7 @@ use crate::matrix::{centre_rows, lane_sum};
 use crate::vector;
 
 /// The share of the loss's diagonal beside the ridge, in an underdetermined problem.
-const DAMPING: f64 = 0.01;
+pub(super) const DAMPING: f64 = 0.01;
 const ENTRIES_PER_TASK: usize = 1 << 14;
 
 impl Preconditioner {
@@ -48,6 +48,9 @@ impl Preconditioner {
         residual: &[f64],
         out: &mut [f64],
     ) {
+        if let Some(stiff) = &self.stiff {
+            return stiff.solve(problem, residual, out);
+        }
         if self.block.as_ref().is_none_or(|block| block.restriction.is_some()) {
             let penalties = problem.penalties;
             let (l2, shift) = (penalties.l2, face.map_or(0.0, |face| face.shift));
