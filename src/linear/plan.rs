@@ -3,11 +3,11 @@
 use super::precondition::{Cost, Coupling, Preconditioner, matrix_work, pass_work};
 use super::problem::Problem;
 use super::stages::{
-    Continuation, DualDescent, DualSweeps, Evaluated, Inner, Lockstep, Multipliers, NewtonKrylov,
-    RowSpan, Stage, Subsample, WorkingSet,
+    Capped, Continuation, DualDescent, DualSweeps, Evaluated, Inner, InteriorPoint, Lockstep,
+    ManyClasses, Multipliers, NewtonKrylov, RowSpan, Stage, Subsample, WorkingSet,
 };
 use super::task::Task;
-use super::{Intercept, Loss};
+use super::{Intercept, Loss, StageKind, Stop};
 use crate::matrix::NARROW_COLUMNS;
 use crate::{Method, Preset, Settings, StepKind};
 
@@ -44,6 +44,16 @@ const MOST_GRAM_VARIABLES: usize = 1000;
 /// With shorter rows, a pass costs less than the losses do, and sharing it gains nothing.
 const LEAST_LOCKSTEP_ROW: usize = 24;
 
+/// The interior-point stage takes over after so many passes, or the cost of so many of its steps.
+const PATIENCE: (f64, f64) = (600.0, 6.0);
+/// It may come first up to so many passes for a step, and from this [`stiffness`].
+const VERY_STIFF: f64 = 100.0;
+const CHEAP_INTERIOR_STEP: f64 = 100.0;
+
+/// From so many classes and scores, arrays of rows × classes are most of the memory of a fit on tall data.
+const MANY_CLASSES: usize = 64;
+const MANY_SCORES: usize = 1 << 20;
+
 /// The stages in order. `is_cold` says that the `start` is the null model.
 pub(super) fn stages(
     problem: &Problem,
@@ -52,36 +62,85 @@ pub(super) fn stages(
 ) -> Vec<Box<dyn Stage>> {
     let has_l1 = problem.penalties.l1 > 0.0;
     let newton = NewtonKrylov { is_default: is_default(solver, has_l1) };
-    if problem.losses.loss.has_kinks() {
-        let descent = (is_cold && may_warm_up(solver, has_l1) && suits_descent(problem))
-            .then(|| Box::new(DualDescent) as _);
-        return descent.into_iter().chain([Box::new(Multipliers(newton)) as _]).collect();
+    if has_many_classes(problem, solver) {
+        return vec![Box::new(ManyClasses), Box::new(newton)];
     }
-    let mut stages: Vec<Box<dyn Stage>> = Vec::new();
-    if may_warm_up(solver, has_l1) && problem.penalties.has_penalised() {
-        let fitter = || -> Box<dyn Stage> {
-            if has_l1 { Box::new(working_set(problem, newton)) } else { Box::new(newton) }
-        };
-        let stiffness = stiffness(problem);
-        if !has_l1 && suits_row_span(problem) {
-            stages.push(Box::new(RowSpan(newton)));
-        } else if stiffness > 1.0 && (is_cold || has_l1 && is_far(problem, start)) {
-            stages.push(Box::new(Continuation { stiffness, stage: fitter() }));
-        } else if is_cold && !has_l1 && is_tall(problem) {
-            stages.push(Box::new(Subsample(newton)));
-        } else if is_cold && suits_sweeps(problem) {
-            stages.push(Box::new(DualSweeps));
-        }
-        stages.extend((has_l1).then(fitter));
+    if !may_warm_up(solver, has_l1) || !problem.penalties.has_penalised() {
+        return vec![last(problem, newton)];
     }
-    stages.push(Box::new(newton));
+    let ending =
+        || (has_l1.then(|| fitter(problem, newton)).into_iter()).chain([last(problem, newton)]);
+    let first = first(problem, newton, (start, is_cold));
+    let Some(interior) = interior_point(problem) else {
+        return first.into_iter().chain(ending()).collect();
+    };
+    let step = interior.passes(problem);
+    // Under a ridge, Newton's proofs on stiff, wide data need a factor over all its columns.
+    let is_wide = problem.design.stats.rows < problem.design.matrix.columns();
+    let mut stages: Vec<_> = if !has_l1
+        && is_cold
+        && is_wide
+        && step <= CHEAP_INTERIOR_STEP
+        && stiffness(problem) > VERY_STIFF
+    {
+        first.into_iter().filter(|stage| stage.kind() != StageKind::Continuation).collect()
+    } else {
+        let passes = PATIENCE.0.max(PATIENCE.1 * step);
+        first
+            .into_iter()
+            .chain(ending())
+            .map(|stage| Box::new(Capped { stage, passes }) as _)
+            .collect()
+    };
+    stages.push(Box::new(interior));
+    stages.extend(ending());
     stages
+}
+
+/// The stage that warms up, if one suits.
+fn first(
+    problem: &Problem,
+    newton: NewtonKrylov,
+    (start, is_cold): (&mut Evaluated, bool),
+) -> Option<Box<dyn Stage>> {
+    let (has_l1, stiffness) = (problem.penalties.l1 > 0.0, stiffness(problem));
+    if problem.losses.loss.has_kinks() {
+        (is_cold && suits_descent(problem)).then(|| Box::new(DualDescent) as _)
+    } else if !has_l1 && suits_row_span(problem) {
+        Some(Box::new(RowSpan(newton)))
+    } else if stiffness > 1.0 && (is_cold || has_l1 && is_far(problem, start)) {
+        Some(Box::new(Continuation { stiffness, stage: fitter(problem, newton) }))
+    } else if is_cold && !has_l1 && is_tall(problem) {
+        Some(Box::new(Subsample(newton)))
+    } else {
+        (is_cold && suits_sweeps(problem)).then(|| Box::new(DualSweeps) as _)
+    }
+}
+
+fn fitter(problem: &Problem, newton: NewtonKrylov) -> Box<dyn Stage> {
+    if problem.penalties.l1 > 0.0 {
+        Box::new(working_set(problem, newton))
+    } else {
+        Box::new(newton)
+    }
+}
+
+fn last(problem: &Problem, newton: NewtonKrylov) -> Box<dyn Stage> {
+    if problem.losses.loss.has_kinks() { Box::new(Multipliers(newton)) } else { Box::new(newton) }
+}
+
+fn interior_point(problem: &Problem) -> Option<InteriorPoint> {
+    let Problem { design, penalties, losses, .. } = problem;
+    let suits = (penalties.l1 > 0.0 || losses.loss.has_kinks() || losses.loss.has_corners())
+        && design.communicator.is_alone()
+        && matches!(problem.stop, Stop::RelativeGap(_));
+    InteriorPoint::new(problem).filter(|_| suits)
 }
 
 /// How many times C is above one at which the fit is easy, if it may be close to interpolation.
 fn stiffness(problem: &Problem) -> f64 {
     let Problem { design, penalties, losses, .. } = problem;
-    let has_corners = losses.loss.has_corners();
+    let has_corners = losses.loss.has_corners() || losses.loss.has_kinks();
     if !may_interpolate(problem) || !has_corners && penalties.l1 == 0.0 {
         return 0.0;
     }
@@ -122,6 +181,19 @@ pub(super) fn lanes(task: &Task, solver: &Settings) -> usize {
             || 2 * design.stats.nonzeros >= design.stats.rows * design.columns.len())
         && design.stats.nonzeros >= LEAST_LOCKSTEP_ROW * design.stats.rows;
     if suits { Lockstep::LANES } else { 1 }
+}
+
+/// Whether the first stage is [`ManyClasses`], whose start is best evaluated in place too.
+pub(super) fn has_many_classes(problem: &Problem, solver: &Settings) -> bool {
+    let Problem { design, penalties, .. } = problem;
+    problem.width() >= MANY_CLASSES
+        && problem.width() * design.stats.rows >= MANY_SCORES
+        && may_warm_up(solver, false)
+        && !solver.second_order
+        && matches!(problem.stop, Stop::RelativeGap(_))
+        && penalties.l1 == 0.0
+        && penalties.free_columns == 0
+        && (1..=design.stats.rows).contains(&design.columns.len())
 }
 
 /// Whether the fit starts from the null model. Other methods are for comparisons, which start from zero.

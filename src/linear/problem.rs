@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Stop;
 use super::design::Design;
@@ -33,7 +33,14 @@ pub(super) struct Problem<'p> {
     pub interrupt: Option<&'p AtomicBool>,
     pub passes: Passes,
     pub references: Arc<References>,
+    /// Whether rows are evaluated by [`RowLosses::evaluate_in_place`].
+    pub is_in_place: bool,
+    /// Those that an ℓ₁ fit passes on to the next of its path.
+    pub candidates: Option<&'p Candidates>,
 }
+
+/// The stored columns that were in use or nearly so, increasing.
+pub(super) type Candidates = Mutex<Vec<u32>>;
 
 /// Values that the objective is measured against, once they are known.
 #[derive(Default)]
@@ -99,12 +106,17 @@ impl Problem<'_> {
         self.losses.guard_corners(rows, each);
     }
 
+    /// The same multinomial problem, whose rows take a single array.
+    pub fn in_place(&self) -> Self {
+        Self { is_in_place: true, ..self.clone() }
+    }
+
     /// The same problem with the other columns' weights at zero.
     pub fn restricted<'r>(&'r self, to: &'r Restriction) -> Problem<'r> {
         let Restriction { design, penalties, copies, .. } = to;
         let work = |design: &Design| (design.stats.nonzeros + design.stats.rows) as f64;
         let passes = self.passes.part(work(design) / work(self.design));
-        Problem { design, penalties, copies, passes, ..self.clone() }
+        Problem { design, penalties, copies, passes, candidates: None, ..self.clone() }
     }
 
     /// A copy of the `count` heaviest columns, or `None` if those are all.
@@ -130,6 +142,13 @@ impl Problem<'_> {
     pub fn gradient(&self, x: &[f64], slopes: &[f64], out: &mut [f64]) {
         self.sum_rows(slopes, out);
         self.penalties.add_product(x, out);
+    }
+
+    /// The same for `rows` that were evaluated in place.
+    pub fn gradient_in_place(&self, x: &[f64], rows: &mut RowState, out: &mut [f64]) {
+        self.losses.exchange(rows);
+        self.gradient(x, &rows.curvatures, out);
+        self.losses.exchange(rows);
     }
 
     /// As [`Matrix::sweep`], for a `v` over all variables.
@@ -204,6 +223,16 @@ impl Problem<'_> {
     /// Sets `rows` to those at `x`, and gives the summed loss of all processes. An empty `x`
     /// stands for zeros.
     pub fn evaluate(&self, x: &[f64], rows: &mut RowState) -> f64 {
+        self.total(if self.is_in_place {
+            self.score(x, &mut rows.curvatures);
+            self.losses.evaluate_in_place(rows)
+        } else {
+            self.score(x, &mut rows.scores);
+            self.losses.evaluate(rows)
+        })
+    }
+
+    fn score(&self, x: &[f64], scores: &mut Vec<f64>) {
         let (weights, constants) =
             x.split_at(x.len().min(self.design.columns.len() * self.width()));
         let used = self.few_columns_in_use(weights);
@@ -211,7 +240,7 @@ impl Problem<'_> {
             let constant = self.design.intercept.constant().unwrap_or(0.0);
             let row: Vec<f64> =
                 (0..self.width()).map(|k| constants.get(k).map_or(0.0, |b| constant * b)).collect();
-            let scores = vector::sized(&mut rows.scores, self.design.matrix.rows() * row.len());
+            let scores = vector::sized(scores, self.design.matrix.rows() * row.len());
             crate::matrix::fill_rows(scores, &row);
             let (columns, took_pass) = self.copies.by_columns(self.design, &used);
             self.charge(0.5 * f64::from(took_pass));
@@ -220,12 +249,11 @@ impl Problem<'_> {
                 .zip(used)
                 .for_each(|(own, column)| own.add_to(weights[column as usize], scores));
         } else {
-            self.multiply(x, &mut rows.scores);
+            self.multiply(x, scores);
         }
         if let Some(offsets) = self.offsets {
-            vector::axpy(1.0, offsets, &mut rows.scores);
+            vector::axpy(1.0, offsets, scores);
         }
-        self.total(self.losses.evaluate(rows))
     }
 }
 

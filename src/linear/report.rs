@@ -72,6 +72,8 @@ pub enum StageKind {
     Continuation,
     /// Fits to the columns that an ℓ₁ penalty leaves in use.
     WorkingSet,
+    /// An interior-point method, for a small problem that is nearly a linear program.
+    InteriorPoint,
     /// The method of multipliers, for a loss with kinks.
     Multipliers,
     /// The chosen method on the whole problem.
@@ -88,6 +90,7 @@ impl StageKind {
             Self::RowSpan => "row_span",
             Self::Continuation => "continuation",
             Self::WorkingSet => "working_set",
+            Self::InteriorPoint => "interior_point",
             Self::Multipliers => "multipliers",
             Self::NewtonKrylov => "newton_krylov",
         }

@@ -1,6 +1,7 @@
 //! Some columns of a design, copied out as a design of their own.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::design::Design;
@@ -25,10 +26,15 @@ pub(super) struct ColumnCopies {
     heavy: Mutex<Vec<Arc<Restriction>>>,
     /// Those that working sets have taken.
     single: Mutex<HashMap<u32, Arc<Column>>>,
+    /// The passes that it took to get them.
+    selections: AtomicUsize,
 }
 
 /// The copies that are kept: those of the free columns, of the preconditioner and of the certificate.
 const KEPT_COPIES: usize = 3;
+/// Once so many passes have each fetched a few columns from tiles, as along a path, all are copied.
+const SELECTIONS_FOR_ALL: usize = 8;
+const MOST_COPIED_AHEAD: usize = 1 << 22;
 /// No block has more columns.
 pub(super) const MOST_HEAVY: usize = crate::matrix::NARROW_COLUMNS;
 
@@ -86,7 +92,15 @@ impl ColumnCopies {
         let known = || self.single.lock().unwrap_or_else(PoisonError::into_inner);
         let missing: Vec<u32> = {
             let known = known();
-            columns.iter().copied().filter(|column| !known.contains_key(column)).collect()
+            let is_missing = |column: &u32| !known.contains_key(column);
+            let takes_all = columns.iter().any(is_missing)
+                && self.selections.fetch_add(1, Relaxed) >= SELECTIONS_FOR_ALL
+                && design.matrix.stripes() > 0
+                && design.stats.nonzeros <= MOST_COPIED_AHEAD;
+            match takes_all {
+                true => (0..design.columns.len() as u32).filter(is_missing).collect(),
+                false => columns.iter().copied().filter(is_missing).collect(),
+            }
         };
         let copied = design.matrix.select_by_columns(&missing);
         let mut known = known();

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayView1};
 
 use super::certificate::Verdict;
 use super::labels::ClassTotals;
-use super::problem::Problem;
+use super::problem::{Candidates, Problem};
 use super::stages::{Budget, Evaluated, Lockstep};
 use super::task::Task;
 use super::threads::side_by_side;
@@ -36,6 +36,8 @@ struct Shared<'o> {
 pub(super) struct Scheduler<'f, 'o> {
     task: &'f Task<'f>,
     totals: ClassTotals,
+    /// For each problem, if the fit is on a path.
+    candidates: &'f [Candidates],
     deadline: Option<Instant>,
     shared: Mutex<Shared<'o>>,
 }
@@ -43,12 +45,13 @@ pub(super) struct Scheduler<'f, 'o> {
 impl<'f, 'o> Scheduler<'f, 'o> {
     pub fn new(
         task: &'f Task<'f>,
-        start: Array2<f64>,
+        (start, candidates): (Array2<f64>, &'f [Candidates]),
         observer: Observer<'o>,
     ) -> Result<Self, FitError> {
         let Task { settings, labels, design, .. } = task;
         Ok(Self {
             task,
+            candidates,
             totals: labels.class_totals(&settings.class_weights, &design.communicator)?,
             deadline: settings.solver.max_time.and_then(|time| Instant::now().checked_add(time)),
             shared: Mutex::new(Shared { variables: start, observer, stopped: false }),
@@ -89,8 +92,13 @@ impl<'f, 'o> Scheduler<'f, 'o> {
     ) -> Result<Vec<Outcome>, FitError> {
         let started = Instant::now();
         let deadline = self.deadline.filter(|_| self.task.design.communicator.is_alone());
-        let problems: Vec<_> =
-            batch.clone().map(|index| self.task.problem(index, &self.totals)).collect();
+        let problems: Vec<_> = batch
+            .clone()
+            .map(|index| Problem {
+                candidates: self.candidates.get(index),
+                ..self.task.problem(index, &self.totals)
+            })
+            .collect();
         let observer =
             |index| move |stage, progress: &Progress| self.observe(index, stage, progress);
         let mut observers: Vec<_> = batch.clone().map(observer).collect();
@@ -109,6 +117,9 @@ impl<'f, 'o> Scheduler<'f, 'o> {
             let started = Instant::now();
             for stage in plan::stages(problem, solver, (&mut point, is_cold)) {
                 point = budget.run(&*stage, problem, point)?;
+                if point.report.as_ref().is_some_and(|report| report.status.is_converged()) {
+                    break;
+                }
             }
             let mut report =
                 budget.complete(point.report.expect("a plan ends in a run of the solver"));
@@ -128,6 +139,8 @@ impl<'f, 'o> Scheduler<'f, 'o> {
     /// The given start, unless the null model is lower; and whether it was none, or dropped.
     fn start(&self, index: usize, problem: &Problem, solver: &Settings) -> (Evaluated, bool) {
         let (mut given, has_l1) = (self.take_start(index), problem.penalties.l1 > 0.0);
+        let in_place = plan::has_many_classes(problem, solver).then(|| problem.in_place());
+        let problem = in_place.as_ref().unwrap_or(problem);
         if problem.losses.is_softmax() && !has_l1 {
             crate::matrix::centre_rows(&mut given, problem.width());
         }

@@ -83,6 +83,8 @@ impl<'a> Task<'a> {
             interrupt: self.interrupt.as_deref().filter(|_| design.communicator.is_alone()),
             passes: Passes::new(),
             references: Arc::default(),
+            is_in_place: false,
+            candidates: None,
         }
     }
 

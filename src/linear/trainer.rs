@@ -11,6 +11,7 @@ use ndarray::{Array2, ArrayView1, Axis};
 use super::examples::check_rows;
 use super::group::Communicator;
 use super::objective::SmoothPart;
+use super::problem::Candidates;
 use super::scheduler::{Observer, Scheduler};
 use super::settings::require;
 use super::task::Task;
@@ -67,7 +68,7 @@ impl<'a> Trainer<'a> {
         observer: &mut (dyn FnMut(&FitProgress<'_>) -> ControlFlow<()> + Send),
     ) -> Result<Fit, FitError> {
         let started = Instant::now();
-        let (variables, report) = self.solve(self.task.variables(start)?, observer)?;
+        let (variables, report) = self.solve((self.task.variables(start)?, &[]), observer)?;
         Ok(self.finish(self.task.model(variables, false), report, started))
     }
 
@@ -105,11 +106,12 @@ impl<'a> Trainer<'a> {
     ) -> Result<(), FitError> {
         let mut history =
             path::History::new(self.task.variables(start)?, self.task.settings.has_l1());
+        let candidates: Vec<_> = (0..self.task.problems).map(|_| Candidates::default()).collect();
         for (place, &c) in cs.iter().enumerate() {
             let started = Instant::now();
             self.set_c(c)?;
             let (variables, report) =
-                self.solve(history.predict(c), &mut |seen| observer(place, seen))?;
+                self.solve((history.predict(c), &candidates), &mut |seen| observer(place, seen))?;
             let model = self.task.model(variables.clone(), self.task.settings.has_l1());
             history.record(c, variables);
             let was_stopped = report.status == Status::Stopped;
@@ -146,7 +148,7 @@ impl<'a> Trainer<'a> {
 
     fn solve(
         &self,
-        start: Array2<f64>,
+        start: (Array2<f64>, &[Candidates]),
         observer: Observer,
     ) -> Result<(Array2<f64>, FitReport), FitError> {
         let solved = Scheduler::new(&self.task, start, observer).and_then(Scheduler::solve);

@@ -6,17 +6,11 @@ use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 use hessfree::Method;
 use hessfree::data::{Features, LabelSets};
-use hessfree::linear::{
-    Examples, FitReport, Intercept, Loss, Penalty, StageKind, Stop, Trainer, fit,
-};
+use hessfree::linear::{Examples, Intercept, Loss, Penalty, StageKind, Stop, Trainer, fit};
 use ndarray::{Array2, Axis};
 
 use crate::groups::fit_apart;
-use crate::support::{Table, assert_same_model, settings};
-
-fn has_stage(report: &FitReport, kind: StageKind) -> bool {
-    report.stages.iter().any(|own| own.stage == kind && own.iterations > 0)
-}
+use crate::support::{Table, assert_same_model, has_stage, settings};
 
 /// 60 × 3000 values about 7.
 fn logarithms(loss: Loss) -> Table {

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use hessfree::check_derivatives;
 use hessfree::data::{Features, Model};
 use hessfree::linear::{
-    ClassOrder, Examples, Fit, FitProgress, FitSettings, Intercept, Loss, Penalty, Trainer, fit,
+    ClassOrder, Examples, Fit, FitProgress, FitReport, FitSettings, Intercept, Loss, Penalty,
+    StageKind, Trainer, fit,
 };
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
@@ -21,6 +22,10 @@ pub fn settings(loss: Loss, penalty: Penalty, intercept: Intercept) -> FitSettin
 
 pub fn unobserved(_: &FitProgress<'_>) -> ControlFlow<()> {
     ControlFlow::Continue(())
+}
+
+pub fn has_stage(report: &FitReport, kind: StageKind) -> bool {
+    report.stages.iter().any(|own| own.stage == kind && own.iterations > 0)
 }
 
 #[derive(Clone)]

@@ -15,7 +15,7 @@ use crate::vector;
 
 /// A column's condition on Xᵀα counts as met within this share of Σ|xᵢαᵢ|, the rounding of its
 /// sum. The proof is then exact for data that differs from the given in its last bits.
-const ROUNDING: f64 = 64.0 * f64::EPSILON;
+pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 const MOST_HEAVY_ROUNDS: usize = 4;
 const MOST_FREE_ROUNDS: usize = 24;
 /// A round that leaves more of the residual's energy has stalled.
@@ -62,6 +62,14 @@ impl<'d> DualPoint<'d> {
             allowance: 0.0,
             linear_allowance: 0.0,
         }
+    }
+
+    /// The nearest to a stage's own `values` that the conjugates allow.
+    pub fn given(problem: &'d Problem<'d>, at: At<'d>, mut given: Vec<f64>) -> Self {
+        let (mut values, mut gradient) = (vec![0.0; given.len()], vec![0.0; at.x.len()]);
+        problem.losses.move_duals(at.rows, &mut values, &mut given);
+        problem.gradient(at.x, &values, &mut gradient);
+        Self { values: values.into(), gradient: gradient.into(), ..Self::new(problem, at) }
     }
 
     /// Newton steps on the block's columns, until the penalty's part of the gap `is_small`.
@@ -225,7 +233,10 @@ impl<'d> DualPoint<'d> {
             if is_slopes { 0.0 } else { problem.total(problem.losses.gap(at.rows, values, scale)) };
         // The allowance is for an error that adds to the step's own, so their roots add.
         let crossed = 2.0 * (self.allowance * (of_rows + of_penalty.gap).max(0.0)).sqrt();
-        let dual = (problem.losses.smoothing > 0.0)
+        let dual = problem
+            .losses
+            .loss
+            .has_kinks()
             .then(|| (values.iter().map(|a| scale * a).collect(), rest));
         Proof { is_separable, dual, ..Proof::of(of_rows + rest + crossed) }
     }

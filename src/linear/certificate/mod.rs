@@ -8,6 +8,7 @@ mod dual;
 mod estimate;
 mod goal;
 mod gradient;
+mod in_place;
 mod separation;
 
 use super::loss::RowState;
@@ -19,6 +20,7 @@ use dual::{DualPoint, Proof};
 use goal::Goal;
 pub(super) use goal::tolerance;
 pub(super) use gradient::users_slope;
+pub(super) use in_place::judge_in_place;
 
 /// The most variables that a dense factor is made for, for the sake of a proof.
 const MOST_EXACT: usize = 2100;
@@ -160,6 +162,17 @@ pub(super) fn conclude(
     goal.verdict(problem, at, proof)
 }
 
+/// The verdict by a stage's own `duals`. Corrections to them follow the curvatures in `at`.
+pub(super) fn judge_dual(problem: &Problem, at: At, duals: Vec<f64>) -> Verdict {
+    let proof = finish(problem, DualPoint::given(problem, at, duals));
+    if problem.losses.loss.has_kinks() {
+        let given = Verdict { is_proved: true, dual: proof.dual, ..Verdict::default() };
+        return Verdict { dual: given.dual.clone(), ..judge_kinked(problem, at, &given) };
+    }
+    goal::vanished(problem, at)
+        .unwrap_or_else(|| Goal::new(problem, at).verdict(problem, at, proof))
+}
+
 /// The verdict on a loss with kinks, from the `smoothed` one's. Its dual point is feasible here too.
 pub(super) fn judge_kinked(problem: &Problem, at: At, smoothed: &Verdict) -> Verdict {
     let goal = Goal::new(problem, at);
@@ -275,7 +288,13 @@ fn prove(problem: &Problem, at: At, heavy: Option<(&mut Block, f64)>, goal: &Goa
         let spreads = is_near || !goal.admits(STALENESS * inflation * decrement);
         dual.correct_heavy(block, spreads, |gap| goal.admits(2.0 * gap));
     }
-    let is_feasible =
-        dual.correct_free(|weights| exact_block(problem, problem.penalties.free_columns, weights));
+    finish(problem, dual)
+}
+
+/// The proof by a `dual` point, once it is feasible on the free columns.
+fn finish(problem: &Problem, mut dual: DualPoint) -> Proof {
+    let is_feasible = can_be_proved(problem)
+        && dual
+            .correct_free(|weights| exact_block(problem, problem.penalties.free_columns, weights));
     dual.into_proof(is_feasible)
 }

@@ -43,6 +43,20 @@ impl Distance {
         most(above, below)
     }
 
+    /// The softness and the cap, which is infinite for a square.
+    pub fn conjugate(&self) -> (f64, f64) {
+        (self.softness, if self.cap < FAR { self.cap } else { f64::INFINITY })
+    }
+
+    /// For each side of the interval that has an end, the sign and zone in r = sign·(z − y) − zone.
+    pub fn sides(self, target: f64) -> impl Iterator<Item = (f64, f64)> {
+        let has_end = move |sign: &f64| self.dead_zone.is_some() || sign * target < 0.0;
+        [1.0, -1.0]
+            .into_iter()
+            .filter(has_end)
+            .map(move |sign| (sign, self.dead_zone.unwrap_or(0.0)))
+    }
+
     /// The curvature of a logarithmic barrier of this `strength` at the nearest corner. It meets the
     /// loss's own on the curved piece.
     #[inline(always)]

@@ -31,6 +31,7 @@ crate::loss_table::loss_table!(define_families);
 mod distance;
 mod dual;
 mod elementary;
+mod in_place;
 mod kind;
 mod logistic;
 mod scalar;

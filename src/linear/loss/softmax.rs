@@ -13,32 +13,57 @@ use crate::matrix::{lane_dot, lane_sum, sum_of_parts};
 use crate::vector::{self, vectorised};
 
 /// Rows in one task.
-const CHUNK: usize = 512;
+pub(super) const CHUNK: usize = 512;
 
 pub(super) fn evaluate(losses: &RowLosses, state: &mut RowState) -> f64 {
     let (width, chunk) = (losses.width, CHUNK * losses.width);
     let outputs = state.slopes.par_chunks_mut(chunk).zip(state.curvatures.par_chunks_mut(chunk));
-    let labels = losses.targets.par_chunks(CHUNK).zip(losses.costs.par_chunks(CHUNK));
-    let sums: Vec<f64> = (outputs, state.scores.par_chunks(chunk), labels)
-        .into_par_iter()
-        .map(|((slopes, curvatures), scores, (targets, costs))| {
-            let scores = scores.chunks_exact(width);
-            for (shifted, scores) in curvatures.chunks_exact_mut(width).zip(scores.clone()) {
+    let of_chunk = |part: usize, slopes: &mut [f64], q: &mut [f64], scores: &[f64]| {
+        let (first, mut own) = (part * CHUNK, [0.0; CHUNK]);
+        q.copy_from_slice(scores);
+        let loss = to_probabilities(losses, first, q, &mut own[..slopes.len() / width]);
+        slopes.copy_from_slice(q);
+        for ((slopes, own), &class) in
+            slopes.chunks_exact_mut(width).zip(own).zip(&losses.targets[first..])
+        {
+            slopes[class as usize] = own;
+        }
+        loss
+    };
+    let chunks = outputs.zip(state.scores.par_chunks(chunk)).enumerate();
+    lane_sum(
+        &chunks
+            .map(|(part, ((slopes, q), scores))| of_chunk(part, slopes, q, scores))
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// Turns the scores of some rows, from number `first` on, into their q. Gives their summed loss, and
+/// puts each one's slope at its true class into `own`.
+pub(super) fn to_probabilities(
+    losses: &RowLosses,
+    first: usize,
+    rows: &mut [f64],
+    own: &mut [f64],
+) -> f64 {
+    let (width, targets, costs) = (losses.width, &losses.targets[first..], &losses.costs[first..]);
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((scores, own), &class) in rows.chunks_exact_mut(width).zip(&mut *own).zip(targets)
+            {
                 let top = top(scores);
-                shifted.iter_mut().zip(scores).for_each(|(shifted, score)| *shifted = score - top);
+                scores.iter_mut().for_each(|score| *score -= top);
+                *own = scores[class as usize];
             }
-            slopes.copy_from_slice(curvatures);
-            vectorised(
-                #[inline(always)]
-                || curvatures.iter_mut().for_each(|entry| *entry = exp_of_negative(*entry)),
-            );
-            let rows = slopes.chunks_exact_mut(width).zip(curvatures.chunks_exact_mut(width));
-            rows.zip(targets.iter().zip(costs))
-                .map(|((slopes, odds), (&class, &cost))| finish(class as usize, cost, slopes, odds))
-                .sum()
-        })
-        .collect();
-    lane_sum(&sums)
+            rows.iter_mut().for_each(|entry| *entry = exp_of_negative(*entry));
+            let mut sum = 0.0;
+            for (row, (odds, own)) in rows.chunks_exact_mut(width).zip(own).enumerate() {
+                sum += finish(targets[row] as usize, costs[row], own, odds);
+            }
+            sum
+        },
+    )
 }
 
 /// See [`RowLosses::evaluate_along`].
@@ -86,20 +111,25 @@ fn raise_to_secant(losses: &RowLosses, state: &mut RowState, start: &[f64]) {
 
 #[inline(always)]
 fn top(scores: &[f64]) -> f64 {
-    scores.iter().fold(f64::MIN, |top, &score| if score > top { score } else { top })
+    let (fours, rest) = scores.as_chunks::<4>();
+    let mut tops = [f64::MIN; 4];
+    for four in fours {
+        tops = std::array::from_fn(|lane| most(four[lane], tops[lane]));
+    }
+    tops.iter().chain(rest).fold(f64::MIN, |top, &score| most(score, top))
 }
 
-/// From a row's shifted scores in `slopes` and their exponentials in `odds`, makes its slopes and
-/// q in their places, and gives its loss. The true class is kept apart, so that nothing cancels
-/// when its probability is near 1.
-fn finish(class: usize, cost: f64, slopes: &mut [f64], odds: &mut [f64]) -> f64 {
-    let (shifted, own) = (slopes[class], std::mem::take(&mut odds[class]));
+/// From the true class's shifted score in `slope` and a row's exponentials in `odds`, makes that
+/// class's slope and q in their places, and gives the loss. The true class is kept apart, so that
+/// nothing cancels when its probability is near 1.
+#[inline(always)]
+fn finish(class: usize, cost: f64, slope: &mut f64, odds: &mut [f64]) -> f64 {
+    let (shifted, own) = (*slope, std::mem::take(&mut odds[class]));
     let others = lane_sum(odds);
     let scale = cost / (own + others);
     odds[class] = own;
     odds.iter_mut().for_each(|odds| *odds *= scale);
-    slopes.copy_from_slice(odds);
-    slopes[class] = -others * scale;
+    *slope = -others * scale;
     let rest = others + (own - 1.0);
     cost * (if rest <= 1.0 { ln_1p_of_fraction(rest.max(0.0)) } else { libm::log1p(rest) }
         - shifted)

@@ -20,16 +20,21 @@ pub(super) struct Cache {
     pub trial: Entry,
 }
 
+impl Entry {
+    pub fn visit(&mut self, problem: &Problem<'_>, x: &Point) -> &Self {
+        if self.point.replace(x.id()) != Some(x.id()) {
+            self.value = problem.evaluate(x, &mut self.rows) + problem.penalties.smooth_value(x);
+        }
+        self
+    }
+}
+
 impl Cache {
     pub fn at(&mut self, problem: &Problem<'_>, x: &Point) -> &Entry {
         if self.anchor.point == Some(x.id()) {
             return &self.anchor;
         }
-        if self.trial.point.replace(x.id()) != Some(x.id()) {
-            let loss = problem.evaluate(x, &mut self.trial.rows);
-            self.trial.value = loss + problem.penalties.smooth_value(x);
-        }
-        &self.trial
+        self.trial.visit(problem, x)
     }
 
     /// As [`at`](Self::at), and keeps `x` through the trial points that follow.

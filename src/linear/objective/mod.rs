@@ -1,6 +1,7 @@
 //! A problem's smooth part as an [`Objective`].
 
 mod cache;
+mod in_place;
 mod span;
 mod subsample;
 
@@ -14,6 +15,7 @@ use super::problem::{Hessian, Problem};
 use crate::matrix::Precision;
 use crate::{Evaluation, Objective, ObjectiveError, Point, PointId, vector};
 use cache::{Cache, Entry};
+pub(super) use in_place::InPlace;
 use span::Span;
 use subsample::SubsampledHessian;
 

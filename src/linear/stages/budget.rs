@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use super::{Evaluated, Stage};
-use crate::linear::problem::Problem;
+use crate::linear::problem::{Passes, Problem};
 use crate::linear::{FitError, StageKind, StageReport};
 use crate::{Progress, Report, Settings, Status};
 
@@ -46,6 +46,10 @@ pub(in crate::linear) struct Budget<'b> {
     unseen: usize,
     /// Why the observer ended the fit.
     pub(super) halt: Option<Status>,
+    /// For a stage that is to give up: the count of passes, and its limit.
+    pub(super) cap: Option<(Passes, f64)>,
+    /// Whether such a stage has seen that it is making too little headway.
+    pub(super) has_given_up: bool,
     pub stages: Vec<StageReport>,
 }
 
@@ -56,7 +60,18 @@ impl<'b> Budget<'b> {
         observe: &'b mut Observe<'b>,
     ) -> Self {
         let (stage, spent, stages) = (StageKind::NewtonKrylov, Counts::default(), Vec::new());
-        Self { solver, deadline, observe, stage, spent, unseen: 0, halt: None, stages }
+        Self {
+            solver,
+            deadline,
+            observe,
+            stage,
+            spent,
+            unseen: 0,
+            halt: None,
+            cap: None,
+            has_given_up: false,
+            stages,
+        }
     }
 
     /// Runs a stage, and records what it cost.
@@ -93,10 +108,24 @@ impl<'b> Budget<'b> {
         self.stages.push(own);
     }
 
+    /// Whether the stage must end, for a reason that the solver's own limits do not cover.
+    pub(super) fn is_cut_short(&self) -> bool {
+        self.halt.is_some() || self.passes_left() <= 0.0
+    }
+
+    /// Before a stage that is to give up does so.
+    pub(super) fn passes_left(&self) -> f64 {
+        match &self.cap {
+            Some(_) if self.has_given_up => 0.0,
+            Some((spent, most)) => most - spent.total(),
+            None => f64::INFINITY,
+        }
+    }
+
     /// Whether another iteration may be begun.
     pub(super) fn is_open(&self) -> bool {
         let Self { solver, spent, .. } = *self;
-        self.halt.is_none()
+        !self.is_cut_short()
             && spent.iterations < solver.max_iterations
             && solver.max_products.is_none_or(|all| spent.hessian_products < all)
     }

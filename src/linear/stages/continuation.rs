@@ -51,6 +51,7 @@ impl Stage for Continuation {
                 losses,
                 stop: Stop::RelativeGap(GAP),
                 references: Arc::default(),
+                candidates: None,
                 ..problem.clone()
             };
             x = self.stage.run(&easier, Evaluated::new(&easier, x), budget)?.x.into();

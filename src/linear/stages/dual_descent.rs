@@ -3,13 +3,15 @@
 //! The weights are w = −Xᵀα, and each row's αᵢ in turn goes to its best within its bounds (Hsieh and
 //! others, 2008). Most rows end at a bound, and are left out until the next look at all rows.
 
+use rayon::prelude::*;
+
 use super::budget::Counts;
 use super::{Budget, Evaluated, Stage};
-use crate::data::RowBlock;
 use crate::linear::certificate::{self, Verdict};
 use crate::linear::loss::{Distance, Family, ScalarLoss};
 use crate::linear::problem::Problem;
 use crate::linear::{FitError, StageKind};
+use crate::matrix::Column;
 use crate::vector;
 
 /// Each round sweeps until the gap on its rows is this share of the last true one.
@@ -18,8 +20,9 @@ const MOST_ROUNDS: usize = 40;
 /// The most passes over the data in all, and the most sweeps in a round.
 const MOST_PASSES: f64 = 400.0;
 const MOST_SWEEPS: usize = 1000;
-/// A row at a bound is left out if it is further inside than this many times the last sweep's moves.
-const SAFETY: f64 = 1.0;
+/// Rows that nearly repeat each other trade their dual values in small steps, long after the rest
+/// have settled. So after each sweep, the one row in so many that moved most is swept so many times.
+const RESTLESS: (usize, usize) = (256, 64);
 
 /// It starts from the dual point 0, whatever point it is given.
 pub(in crate::linear) struct DualDescent;
@@ -27,9 +30,8 @@ pub(in crate::linear) struct DualDescent;
 struct Descent<'d> {
     problem: &'d Problem<'d>,
     loss: Distance,
-    /// Each row's columns, values and squared length.
-    rows: Vec<(&'d [u32], &'d [f64], f64)>,
-    constant: f64,
+    /// Each row, and its squared length.
+    rows: Vec<(Column, f64)>,
     duals: Vec<f64>,
     x: Vec<f64>,
 }
@@ -46,9 +48,7 @@ impl Stage for DualDescent {
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
         let Family::Distance(loss) = problem.losses.family() else { return Ok(start) };
-        let copy =
-            problem.design.matrix.select(&Vec::from_iter(0..problem.design.columns.len() as u32));
-        let mut descent = Descent::new(problem, loss, &copy.blocks);
+        let mut descent = Descent::new(problem, loss);
         let (mut point, tolerance) = (start, certificate::tolerance(problem));
         let (mut gap, mut random) = (point.value, fastrand::Rng::with_seed(0));
         for _ in 0..MOST_ROUNDS.min(budget.left().max_iterations / 2) {
@@ -61,7 +61,7 @@ impl Stage for DualDescent {
             descent.round((ROUND_SHARE * gap).max(wanted), &mut random);
             budget.spend(Counts::steps(1, 0));
             (point, gap) = descent.evaluate();
-            if point.verdict.as_ref().is_some_and(|verdict| verdict.criticality <= tolerance) {
+            if point.is_proved(tolerance) {
                 break;
             }
         }
@@ -70,25 +70,16 @@ impl Stage for DualDescent {
 }
 
 impl<'d> Descent<'d> {
-    fn new(problem: &'d Problem<'d>, loss: Distance, blocks: &'d [RowBlock]) -> Self {
-        let constant = problem.design.intercept.constant().unwrap_or(0.0);
-        let of_block = |block: &'d RowBlock| {
-            block.offsets.windows(2).map(move |ends| {
-                let (columns, values) =
-                    (&block.indices()[ends[0]..ends[1]], &block.values()[ends[0]..ends[1]]);
-                (columns, values, crate::matrix::lane_dot(values, values) + constant * constant)
-            })
+    fn new(problem: &'d Problem<'d>, loss: Distance) -> Self {
+        let (matrix, ones) = (&problem.design.matrix, vec![1.0; problem.variables()]);
+        let with_length = |row: Column| {
+            let length = row.squares(&ones);
+            (row, length)
         };
-        let rows: Vec<_> = blocks.iter().flat_map(of_block).collect();
-        problem.charge(2.0);
-        Self {
-            problem,
-            loss,
-            duals: vec![0.0; rows.len()],
-            rows,
-            constant,
-            x: vec![0.0; problem.variables()],
-        }
+        let rows = matrix.select_rows(&Vec::from_iter(0..matrix.rows()));
+        let rows: Vec<_> = rows.into_par_iter().map(with_length).collect();
+        problem.charge(1.0);
+        Self { problem, loss, duals: vec![0.0; rows.len()], rows, x: vec![0.0; ones.len()] }
     }
 
     /// Sweeps over ever fewer rows, until their part of the gap is about `goal`.
@@ -99,13 +90,16 @@ impl<'d> Descent<'d> {
         for _ in 0..MOST_SWEEPS {
             random.shuffle(&mut active);
             self.problem.charge(active.len() as f64 / costs.len() as f64);
-            let (mut gap, mut largest_move) = (0.0, 0.0_f64);
+            let (mut gap, mut moves) = (0.0, Vec::new());
             active.retain(|&row| {
                 let (own_gap, moved, slack) = self.visit(row);
-                (gap, largest_move) = (gap + own_gap, largest_move.max(moved));
+                gap += own_gap;
+                moves.extend((moved > 0.0).then_some((moved, row)));
                 moved > 0.0 || slack <= reach
             });
-            reach = SAFETY * largest_move;
+            // A row at a bound is left out if it is further inside than any row has just moved.
+            reach = moves.iter().fold(0.0, |most, own| own.0.max(most));
+            self.settle_restless(moves);
             if gap <= goal
                 || self.problem.is_interrupted()
                 || self.problem.passes.total() > MOST_PASSES
@@ -115,28 +109,28 @@ impl<'d> Descent<'d> {
         }
     }
 
+    /// Sweeps over the few rows with the largest of these `moves`.
+    fn settle_restless(&mut self, mut moves: Vec<(f64, usize)>) {
+        let count = moves.len() / RESTLESS.0;
+        if count > 1 {
+            moves.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
+            for _ in 0..RESTLESS.1 {
+                moves[..count].iter().for_each(|&(_, row)| _ = self.visit(row));
+            }
+            self.problem.charge((count * RESTLESS.1) as f64 / self.rows.len() as f64);
+        }
+    }
+
     /// Moves one row's dual value. Gives its gap before that, the move of its score, and how far
     /// that is from a kink.
     fn visit(&mut self, row: usize) -> (f64, f64, f64) {
-        let ((columns, values, length), losses) = (self.rows[row], &self.problem.losses);
+        let ((entries, length), losses) = (&self.rows[row], &self.problem.losses);
         let (target, cost, dual) = (losses.targets[row], losses.costs[row], self.duals[row]);
-        let given = self.problem.offsets.map_or(0.0, |offsets| offsets[row])
-            + self.constant * self.x.last().unwrap_or(&0.0);
-        let score = columns
-            .iter()
-            .zip(values)
-            .fold(given, |sum, (&j, value)| sum + value * self.x[j as usize]);
+        let score = entries.dot(&self.x) + self.problem.offsets.map_or(0.0, |all| all[row]);
         // The best dual value is the slope of the loss, smoothed by the row's own effect on its score.
         let best = cost * self.loss.smoothed(cost * length).at(score + length * dual, target)[1];
         if best != dual {
-            columns
-                .iter()
-                .zip(values)
-                .for_each(|(&j, value)| self.x[j as usize] -= (best - dual) * value);
-            self.x
-                .last_mut()
-                .into_iter()
-                .for_each(|weight| *weight -= (best - dual) * self.constant);
+            entries.add_to(dual - best, &mut self.x);
             self.duals[row] = best;
         }
         let slack = self.loss.distance(score, target).abs();

@@ -4,10 +4,13 @@
 
 mod ascent;
 mod budget;
+mod capped;
 mod continuation;
 mod dual_descent;
 mod dual_sweeps;
+mod interior;
 mod lockstep;
+mod many_classes;
 mod multipliers;
 mod newton;
 mod row_span;
@@ -15,10 +18,13 @@ mod subsample;
 mod working_set;
 
 pub(super) use budget::Budget;
+pub(super) use capped::Capped;
 pub(super) use continuation::Continuation;
 pub(super) use dual_descent::DualDescent;
 pub(super) use dual_sweeps::DualSweeps;
+pub(super) use interior::InteriorPoint;
 pub(super) use lockstep::Lockstep;
+pub(super) use many_classes::ManyClasses;
 pub(super) use multipliers::Multipliers;
 pub(super) use newton::NewtonKrylov;
 pub(super) use row_span::RowSpan;
@@ -102,6 +108,10 @@ impl Evaluated {
     /// Keeps the `verdict` if it is within the `tolerance`. Another stage may do better than a failed one.
     pub fn with_verdict(self, verdict: Verdict, tolerance: f64) -> Self {
         Self { verdict: (verdict.criticality <= tolerance).then_some(verdict), ..self }
+    }
+
+    pub fn is_proved(&self, tolerance: f64) -> bool {
+        self.verdict.as_ref().is_some_and(|verdict| verdict.criticality <= tolerance)
     }
 
     /// The lower of the two, and this one if they tie.

@@ -12,7 +12,7 @@ use crate::solver::{Forcing, Policy};
 use crate::{Minimizer, Preset, Progress, Settings, Solution, Status, vector};
 
 /// From this many variables, storing the Lanczos basis costs more than it could save.
-const LONG_VECTOR: usize = 1 << 15;
+pub(super) const LONG_VECTOR: usize = 1 << 15;
 /// With a dense preconditioner a step costs several products, so each is solved more finely.
 const DENSE_FORCING: f64 = 0.15;
 
@@ -106,7 +106,7 @@ impl NewtonKrylov {
         objective.remember(x.id(), Known { rows, value, gradient, verdict });
         let mut callback = |progress: &Progress<'_>| {
             show(budget, &Progress { criticality: progress.criticality / unit, ..*progress })?;
-            budget.halt.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+            if budget.is_cut_short() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let (term, share) =
             (problem.penalties.term(), |v: &mut [f64]| problem.design.communicator.share(v));

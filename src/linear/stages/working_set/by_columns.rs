@@ -13,7 +13,7 @@ use crate::vector;
 /// Centring leaves no column less than this share of its curvature, which may all be rounding.
 const LEAST_CURVATURE: f64 = 1e-12;
 /// The least work that is worth handing to another thread.
-const THREAD_WORK: f64 = 4e4;
+const THREAD_WORK: f64 = 1.5e5;
 
 pub(super) struct ByColumns<'c> {
     matrix: &'c ColumnMajor,
@@ -90,6 +90,16 @@ impl Curvature for ByColumns<'_> {
     fn advance(&mut self, j: usize, change: f64) {
         self.matrix[j].add_weighted_to(change, self.curvatures, &mut self.slopes);
         self.shift -= change * self.means[j];
+    }
+
+    fn slopes(&self, columns: &[usize]) -> Vec<f64> {
+        map(self.matrix, columns, |&j| self.slope(j))
+    }
+
+    fn advance_all(&mut self, columns: &[usize], changes: &[f64]) {
+        let (scores, mean) = self.multiply(columns, changes);
+        vector::update(&mut self.slopes, [&scores, self.curvatures], |slope, [z, d]| slope + d * z);
+        self.shift -= mean;
     }
 
     fn product(&self, columns: &[usize], v: &[f64]) -> Vec<f64> {

@@ -16,6 +16,16 @@ pub(super) trait Curvature {
     /// Moves that point.
     fn advance(&mut self, variable: usize, change: f64);
 
+    fn slopes(&self, variables: &[usize]) -> Vec<f64> {
+        variables.iter().map(|&variable| self.slope(variable)).collect()
+    }
+
+    /// Moves it in several variables.
+    fn advance_all(&mut self, variables: &[usize], changes: &[f64]) {
+        let moved = variables.iter().zip(changes).filter(|own| *own.1 != 0.0);
+        moved.for_each(|(&variable, &change)| self.advance(variable, change));
+    }
+
     /// The Hessian's block on `variables`, times `v`.
     fn product(&self, variables: &[usize], v: &[f64]) -> Vec<f64>;
 

@@ -43,8 +43,11 @@ pub(super) fn pays(
 /// Lowers the model on its present face. Iterations end at `share` of the first residual's energy.
 pub(super) fn minimize(model: &mut Quadratic, share: f64) {
     let support = model.support();
-    let slope = |&j: &usize| model.gradient(j) + model.set.l1[j].copysign(model.weights[j]);
-    let slopes: Vec<f64> = support.iter().map(slope).collect();
+    let mut slopes = model.loss.slopes(&support);
+    for (slope, &j) in slopes.iter_mut().zip(&support) {
+        *slope += model.set.l2[j] * model.weights[j];
+        *slope += model.set.l1[j].copysign(model.weights[j]);
+    }
     model.work += model.loss.work(&support);
     if let Some(work) = factor_work(model, &support) {
         model.work += work;
@@ -154,7 +157,12 @@ fn moved(model: &Quadratic, j: usize, change: f64) -> f64 {
 }
 
 fn take(model: &mut Quadratic, variables: &[usize], step: &[f64], share: f64) {
-    variables.iter().zip(step).for_each(|(&j, own)| model.advance(j, moved(model, j, share * own)));
+    let change = |(&j, own): (&usize, &f64)| {
+        let to = moved(model, j, share * own);
+        to - std::mem::replace(&mut model.weights[j], to)
+    };
+    let changes: Vec<f64> = variables.iter().zip(step).map(change).collect();
+    model.loss.advance_all(variables, &changes);
     model.work += 0.5 * model.loss.work(variables);
 }
 

@@ -10,18 +10,21 @@ mod curvature;
 mod descent;
 mod face;
 mod quadratic;
+mod set;
 
 use std::ops::ControlFlow;
+use std::sync::PoisonError;
 
 use super::{Budget, Evaluated, NewtonKrylov, Stage};
-use crate::linear::certificate::{self, At, Certificate};
+use crate::Progress;
+use crate::linear::certificate::{self, Certificate};
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::Problem;
 use crate::linear::restriction::Restriction;
 use crate::linear::{FitError, StageKind, Stop};
-use crate::{Progress, vector};
 use descent::{Descent, Goal};
 use quadratic::DAMPING;
+use set::Set;
 
 const MOST_ROUNDS: usize = 60;
 /// A set that is solved but not proved is solved again, with this share of the gap and the damping.
@@ -29,20 +32,17 @@ const RETRY_SHARE: f64 = 1e-4;
 const MOST_RETRIES: i32 = 3;
 /// The most variables for a dense Hessian.
 const MOST_GRAM: usize = 1200;
-/// The columns that a set has beyond those in use: at least so many, and this multiple of those.
-const LEAST_CANDIDATES: usize = 48;
-const CANDIDATE_SHARE: f64 = 2.0;
-/// A column that pulls less than this is unlikely to come into use before the next round.
-const LEAST_PULL: f64 = 0.9;
 /// While columns that pull too hard are left out, a round cuts the gap only to this share, in
 /// at most so many steps.
 const ROUGH_SHARE: f64 = 0.1;
-const ROUGH_STEPS: usize = 3;
+const ROUGH_STEPS: usize = 2;
 /// Rounds that cost so many passes stay rough until one brings in no column: another look at all
 /// columns is then far cheaper than solving a set that turns out to lack some.
 const COSTLY_ROUND: f64 = 4.0;
 /// Otherwise it goes this far below the tolerance.
 const FINAL_SHARE: f64 = 0.3;
+/// A fit on the last C's columns that takes more steps than this lacks some.
+const PATH_STEPS: usize = 4;
 /// A smaller share of f is lost in rounding.
 const LEAST_GAP: f64 = 1e-14;
 
@@ -68,7 +68,43 @@ impl Stage for WorkingSet {
         StageKind::WorkingSet
     }
 
+    /// On a path it begins with the columns that the last fit had in use or nearly so, which is the
+    /// strong rule of Tibshirani and others (2012). Most often one gradient then proves the fit.
     fn run(
+        &self,
+        problem: &Problem,
+        mut point: Evaluated,
+        budget: &mut Budget,
+    ) -> Result<Evaluated, FitError> {
+        if point.is_proved(certificate::tolerance(problem)) {
+            return Ok(point);
+        }
+        let Some(candidates) = problem.candidates.filter(|_| !self.takes_all) else {
+            return self.grow(problem, point, budget);
+        };
+        let lock = || candidates.lock().unwrap_or_else(PoisonError::into_inner);
+        let columns = std::mem::take(&mut *lock());
+        if point.gradient.is_none()
+            && set::covers(problem, &columns, &point.x)
+            && matches!(problem.stop, Stop::RelativeGap(_))
+        {
+            let share = FINAL_SHARE * certificate::tolerance(problem).powi(2);
+            let gap = share.max(LEAST_GAP) * point.whole_value(problem);
+            let goal = Goal { gap, steps: PATH_STEPS, damping: DAMPING };
+            point = self.fit(problem, &columns, point, (goal, &mut self.inner.clone()), budget)?;
+            point = least_penalty(problem, point);
+        }
+        point = self.grow(problem, point, budget)?;
+        if let Some(gradient) = &point.gradient {
+            *lock() = Set::choose(problem, point.at(problem, gradient), false).columns;
+        }
+        Ok(point)
+    }
+}
+
+impl WorkingSet {
+    /// Rounds of ranking the columns and fitting a set of them.
+    fn grow(
         &self,
         problem: &Problem,
         mut point: Evaluated,
@@ -147,7 +183,8 @@ impl WorkingSet {
         let mut is_good;
         if *inner == Inner::Columns {
             (point, is_good) = Descent::by_columns(whole, columns).minimize(point, goal, budget);
-            if is_good {
+            budget.has_given_up |= !is_good;
+            if is_good || budget.is_cut_short() {
                 return Ok(point);
             }
             *inner = Inner::Gram;
@@ -191,53 +228,5 @@ impl WorkingSet {
         let end = self.newton.minimize(&part, first, budget.left(), budget, &mut show)?;
         restriction.scatter(&end.x, &mut x);
         Ok(Evaluated::from_scores(whole, x, end.rows))
-    }
-}
-
-/// The columns for one round.
-struct Set {
-    /// Increasing.
-    columns: Vec<u32>,
-    /// Those of them that are in use, or that pull harder than their penalty.
-    needed: Vec<u32>,
-    /// Whether it has all such columns.
-    is_complete: bool,
-}
-
-impl Set {
-    /// Whether an earlier round's `columns` had all that this one needs.
-    fn fits_in(&self, columns: &[u32]) -> bool {
-        self.needed.iter().all(|column| columns.binary_search(column).is_ok())
-    }
-
-    fn choose(problem: &Problem, at: At, takes_all: bool) -> Self {
-        if takes_all {
-            let columns = Vec::from_iter(0..problem.design.columns.len() as u32);
-            return Self { needed: columns.clone(), columns, is_complete: true };
-        }
-        let (penalties, width) = (problem.penalties, problem.width());
-        let mut pulls = vec![0.0; at.x.len()];
-        penalties.write_pulls(at.x, at.gradient, &mut pulls);
-        // Columns in use and free ones come first.
-        penalties.sweep([&mut pulls], [at.x], |factor, [pull], [x]| {
-            *pull = if x != 0.0 || factor == 0.0 { f64::INFINITY } else { *pull };
-            []
-        });
-        let by_column =
-            pulls.chunks_exact(width).take(problem.design.columns.len()).map(vector::largest);
-        let mut ranked: Vec<(f64, u32)> =
-            by_column.zip(0..).filter(|own| own.0 >= LEAST_PULL).collect();
-        let used = ranked.iter().filter(|own| own.0 == f64::INFINITY).count();
-        let size = used + LEAST_CANDIDATES.max((CANDIDATE_SHARE * used as f64) as usize);
-        let mut is_complete = true;
-        if ranked.len() > size {
-            let (_, next, _) =
-                ranked.select_nth_unstable_by(size, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-            is_complete = next.0 <= 1.0;
-            ranked.truncate(size);
-            ranked.sort_unstable_by_key(|own| own.1);
-        }
-        let needed = ranked.iter().filter(|own| own.0 > 1.0).map(|own| own.1).collect();
-        Self { columns: ranked.iter().map(|own| own.1).collect(), needed, is_complete }
     }
 }

@@ -1,0 +1,56 @@
+//! Newton-Krylov on many classes, in one array of rows × classes where the last stage holds thirteen.
+
+use std::ops::ControlFlow;
+
+use super::newton::LONG_VECTOR;
+use super::{Budget, Evaluated, Stage};
+use crate::linear::loss::RowState;
+use crate::linear::objective::InPlace;
+use crate::linear::problem::Problem;
+use crate::linear::{FitError, StageKind, certificate, null_model};
+use crate::solver::Policy;
+use crate::{Minimizer, Progress, Settings, Solution, Status};
+
+/// It needs no rows from its start. It leaves none either, unless there is more to do.
+pub(in crate::linear) struct ManyClasses;
+
+impl Stage for ManyClasses {
+    fn kind(&self) -> StageKind {
+        StageKind::NewtonKrylov
+    }
+
+    fn run(
+        &self,
+        whole: &Problem,
+        start: Evaluated,
+        budget: &mut Budget,
+    ) -> Result<Evaluated, FitError> {
+        let (problem, Evaluated { x, rows, .. }) = (&whole.in_place(), start);
+        drop(rows);
+        // The certificate would otherwise ask for this while the objective holds its array.
+        null_model::value_at_zero(problem);
+        let mut solver = Settings { tolerance: certificate::tolerance(problem), ..budget.left() };
+        if problem.variables() >= LONG_VECTOR {
+            solver.basis_bytes = 0;
+        }
+        let mut callback = |progress: &Progress<'_>| {
+            budget.show(progress);
+            if budget.is_cut_short() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let (mut objective, share) =
+            (InPlace::new(problem), |v: &mut [f64]| problem.design.communicator.share(v));
+        let Solution { x, gradient, report, .. } = Minimizer::new(&solver)
+            .with_policy(Policy::for_linear_model(&solver))
+            .with_broadcast(&share)
+            .with_callback(&mut callback)
+            .run_from(&mut objective, x)?;
+        budget.spend((&report).into());
+        let verdict = Some(std::mem::take(&mut objective.verdict));
+        drop(objective);
+        if report.status != Status::Converged {
+            return Ok(Evaluated::new(whole, x));
+        }
+        let (rows, gradient) = (RowState::default(), Some(gradient));
+        Ok(Evaluated { x: x.into(), rows, value: report.value, gradient, verdict, report: None })
+    }
+}
