@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,10 @@ from . import _parameters, _ranks, _solver
 from ._solver import Job
 from ._weights import Report, Vector
 from .logistic import LogisticRegression
+
+# A piece of a path starts cold, which costs about as much as ten of its fits.
+LEAST_PIECE = 25
+SMALL_DATA = 2**21
 
 
 class LogisticPath(NamedTuple):
@@ -85,14 +90,31 @@ def logistic_path(
         if job.is_relative and np.count_nonzero(data.labels.totals(weights)) < 2:
             raise ValueError("Only one class has weight, so the data suggest no Cs")
         with _solver.progress_bar(verbose, len(job.Cs), "fit") as tick:
-            [path] = model._fit_paths(data, [job], l1_ratio, tick)
-    _solver.warn_about(path.reports)
+            jobs = _pieces(job, _threads(model, X))
+            paths = model._fit_paths(data, jobs, l1_ratio, tick)
+    reports = [report for path in paths for report in path.reports]
+    _solver.warn_about(reports)
+    intercepts = np.concatenate([path.intercept for path in paths])
     return LogisticPath(
-        np.array(path.Cs if job.is_relative else job.Cs),
-        path.sparse_coef(),
-        path.intercept[:, 0] if data.labels.outputs == 1 else path.intercept,
-        np.array([_proved_gap(report) for report in path.reports]),
+        np.concatenate([path.Cs for path in paths] if job.is_relative else [job.Cs]),
+        sparse.vstack([path.sparse_coef() for path in paths], format="csr"),
+        intercepts[:, 0] if data.labels.outputs == 1 else intercepts,
+        np.array([_proved_gap(report) for report in reports]),
     )
+
+
+def _threads(model: LogisticRegression, X: Any) -> int:
+    """Those that are better spent on pieces of the path than on each pass over the data."""
+    if X.size > SMALL_DATA or model.verbose > 1 or _ranks.current().size > 1:
+        return 1
+    return _parameters.threads(model.n_jobs) or _parameters.threads(-1)
+
+
+def _pieces(job: Job, threads: int) -> list[Job]:
+    """Runs of the Cs. Fits grow costlier along a path, so the later runs are shorter."""
+    count = max(min(threads, len(job.Cs) // LEAST_PIECE), 1)
+    ends = [round(len(job.Cs) * (piece / count) ** 0.7) for piece in range(count + 1)]
+    return [job._replace(Cs=job.Cs[start:end]) for start, end in pairwise(ends)]
 
 
 def _job(weights: Vector | None, Cs: int | Vector, decades: float) -> Job:

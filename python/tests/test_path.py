@@ -71,3 +71,13 @@ def test_verbose_shows_a_bar(capfd):
 def test_bad_parameters_are_named(parameters):
     with pytest.raises(ValueError, match=next(iter(parameters))):
         logistic_path(X, Y, **parameters)
+
+
+@pytest.mark.parametrize("y", [Y, BINARY], ids=["multinomial", "binary"])
+@pytest.mark.parametrize("Cs", [60, np.geomspace(0.01, 1, 60)], ids=["count", "values"])
+def test_threads_that_share_a_long_path_give_the_same_fits(y, Cs):
+    alone, shared = (logistic_path(X, y, Cs, decades=1.5, tol=1e-10, n_jobs=n) for n in (1, 2))
+    assert_allclose(shared.Cs, alone.Cs, rtol=1e-12)
+    assert_allclose(shared.coefs.toarray(), alone.coefs.toarray(), atol=1e-6)
+    assert_allclose(shared.intercepts, alone.intercepts, atol=1e-6)
+    assert (type(shared.coefs), shared.gaps.shape) == (sparse.csr_array, (60,))

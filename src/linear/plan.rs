@@ -50,6 +50,10 @@ const PATIENCE: (f64, f64) = (600.0, 6.0);
 const VERY_STIFF: f64 = 100.0;
 const CHEAP_INTERIOR_STEP: f64 = 100.0;
 
+/// Up to so many entries, threads gain little by sharing a pass.
+const SMALL_DATA: usize = 1 << 21;
+const MOST_TURN_TAKERS: usize = 16;
+
 /// From so many classes and scores, arrays of rows × classes are most of the memory of a fit on tall data.
 const MANY_CLASSES: usize = 64;
 const MANY_SCORES: usize = 1 << 20;
@@ -181,6 +185,15 @@ pub(super) fn lanes(task: &Task, solver: &Settings) -> usize {
             || 2 * design.stats.nonzeros >= design.stats.rows * design.columns.len())
         && design.stats.nonzeros >= LEAST_LOCKSTEP_ROW * design.stats.rows;
     if suits { Lockstep::LANES } else { 1 }
+}
+
+/// Whether so many jobs on the task's data are best given a thread each, and take turns.
+pub(super) fn takes_turns(task: &Task, jobs: usize) -> bool {
+    let threads = rayon::current_num_threads();
+    threads > 1
+        && (2..=MOST_TURN_TAKERS).contains(&jobs)
+        && (jobs >= threads || task.problems == 1)
+        && task.design.stats.nonzeros * task.width <= SMALL_DATA
 }
 
 /// Whether the first stage is [`ManyClasses`], whose start is best evaluated in place too.

@@ -15,8 +15,9 @@ use super::problem::Candidates;
 use super::scheduler::{Observer, Scheduler};
 use super::settings::require;
 use super::task::Task;
+use super::threads::{self, Turns};
 use super::{
-    Examples, Fit, FitError, FitProgress, FitReport, FitSettings, Group, Loss, Stop, path, threads,
+    Examples, Fit, FitError, FitProgress, FitReport, FitSettings, Group, Loss, Stop, path, plan,
     weights,
 };
 use crate::data::{DataError, LabelSets, Model};
@@ -27,6 +28,8 @@ pub struct Trainer<'a> {
     task: Task<'a>,
     /// The layout's time, until a fit has reported it.
     unreported_seconds: f64,
+    /// If it is one of several, whose fits take turns on the cores.
+    turns: Option<Arc<Turns>>,
 }
 
 impl<'a> Trainer<'a> {
@@ -56,7 +59,7 @@ impl<'a> Trainer<'a> {
         let task = Task::new(examples, settings, communicator.clone());
         communicator.check()?;
         let task = task?;
-        Ok(Self { task, unreported_seconds: started.elapsed().as_secs_f64() })
+        Ok(Self { task, unreported_seconds: started.elapsed().as_secs_f64(), turns: None })
     }
 
     /// Fits a model, from `start` or from zero. `observer` sees each iteration, and can stop it.
@@ -67,6 +70,7 @@ impl<'a> Trainer<'a> {
         start: Option<&Model>,
         observer: &mut (dyn FnMut(&FitProgress<'_>) -> ControlFlow<()> + Send),
     ) -> Result<Fit, FitError> {
+        let _turn = self.turns.clone().map(Turns::wait);
         let started = Instant::now();
         let (variables, report) = self.solve((self.task.variables(start)?, &[]), observer)?;
         Ok(self.finish(self.task.model(variables, false), report, started))
@@ -108,12 +112,14 @@ impl<'a> Trainer<'a> {
             path::History::new(self.task.variables(start)?, self.task.settings.has_l1());
         let candidates: Vec<_> = (0..self.task.problems).map(|_| Candidates::default()).collect();
         for (place, &c) in cs.iter().enumerate() {
+            let turn = self.turns.clone().map(Turns::wait);
             let started = Instant::now();
             self.set_c(c)?;
             let (variables, report) =
                 self.solve((history.predict(c), &candidates), &mut |seen| observer(place, seen))?;
             let model = self.task.model(variables.clone(), self.task.settings.has_l1());
             history.record(c, variables);
+            drop(turn);
             let was_stopped = report.status == Status::Stopped;
             let asks_to_end = on_fit(place, self.finish(model, report, started)).is_break();
             if self.task.design.communicator.any(asks_to_end) || was_stopped {
@@ -138,12 +144,14 @@ impl<'a> Trainer<'a> {
         count: usize,
         work: impl Fn(usize, Trainer<'a>) -> T + Sync,
     ) -> Vec<T> {
-        let job =
-            |index| Some(work(index, Self { task: self.task.clone(), unreported_seconds: 0.0 }));
-        match self.task.design.communicator.is_alone() {
-            true => threads::side_by_side(count, job),
-            false => (0..count).filter_map(job).collect(),
+        let own = |turns| Self { task: self.task.clone(), unreported_seconds: 0.0, turns };
+        let job = |index| Some(work(index, own(self.turns.clone())));
+        if !self.task.design.communicator.is_alone() {
+            return (0..count).filter_map(job).collect();
         }
+        let in_turns = || threads::in_turns(count, |index, turns| work(index, own(Some(turns))));
+        let by_turns = plan::takes_turns(&self.task, count).then(in_turns).flatten();
+        by_turns.unwrap_or_else(|| threads::side_by_side(count, job))
     }
 
     fn solve(
