@@ -87,7 +87,7 @@ GROUPS = {
         free("premium", 1e-4, "tweedie", 12, ("glum", CHOLESKY)),
         Case("a9a", 1, "hinge", 15, (DUAL, UNCAPPED)),
         Case("covtype", 1, "hinge", 20, (UNCAPPED,), is_large=True),
-        Case("imdb-tfidf", 2, "hinge", 15, (DUAL, UNCAPPED)),
+        Case("imdb-tfidf", 2, "hinge", 40, (DUAL, UNCAPPED)),
     ],
     "large": [
         free("clicks-x10", 0.1, "l2", 0, memory=True, is_large=True),

@@ -126,12 +126,20 @@ impl<O: FeatureIndex, I: FeatureIndex, V: FeatureValue> RowSource for Compressed
         let offsets = self.offsets[rows.start..=rows.end].iter();
         buffer.offsets.extend(offsets.map(|offset| offset.wrapped() as usize - first));
         let (indices, values) = self.entries(rows);
-        buffer.columns.extend(indices.iter().map(|index| index.wrapped() as u32));
-        if let Floats::Double(values) = V::floats(values) {
-            return Chunk { values, ..buffer.chunk(first_row) };
+        let doubles =
+            if let Floats::Double(values) = V::floats(values) { Some(values) } else { None };
+        if I::narrow(indices).is_none() {
+            buffer.columns.extend(indices.iter().map(|index| index.wrapped() as u32));
         }
-        buffer.values.extend(values.iter().map(|&value| value.into()));
-        buffer.chunk(first_row)
+        if doubles.is_none() {
+            buffer.values.extend(values.iter().map(|&value| value.into()));
+        }
+        let copied = buffer.chunk(first_row);
+        Chunk {
+            columns: I::narrow(indices).unwrap_or(copied.columns),
+            values: doubles.unwrap_or(copied.values),
+            ..copied
+        }
     }
 
     fn entries_before(&self, row: usize) -> usize {

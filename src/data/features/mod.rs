@@ -55,6 +55,8 @@ mod sealed {
         /// Negative numbers become huge, so one comparison checks both ends of a range.
         fn wrapped(self) -> u64;
         fn exact(self) -> i128;
+        /// Checked indices as they are, if they have 32 bits.
+        fn narrow(indices: &[Self]) -> Option<&[u32]>;
     }
 }
 pub(crate) use sealed::Floats;
@@ -87,6 +89,9 @@ macro_rules! feature_indices {
             }
             fn exact(self) -> i128 {
                 self as i128
+            }
+            fn narrow(indices: &[Self]) -> Option<&[u32]> {
+                (Self::BITS == 32).then(|| bytemuck::cast_slice(indices))
             }
         }
     )*};

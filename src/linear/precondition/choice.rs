@@ -23,7 +23,7 @@ const SPARSE_WORK: f64 = 500.0;
 const MOST_EXCESS: f64 = 1.5;
 /// On short rows, a fit without the factor takes about so many products for each root of the
 /// greatest stiffness. Measured on amazon from C = 1 to 10⁴.
-const PRODUCTS_PER_ROOT: f64 = 3.0;
+const PRODUCTS_PER_ROOT: f64 = 4.0;
 /// With a stiffer term, products need all the digits of the data.
 const WELL_CONDITIONED: f64 = 1e7;
 
@@ -54,7 +54,7 @@ impl Preconditioner {
         sparse
     }
 
-    /// The passes that a factor may cost, if it suits the problem: half of those so far, and on
+    /// The passes that a factor may cost, if it suits the problem: a share of those so far, and on
     /// short rows those that the stiffest row foretells.
     fn allowance(&self, problem: &Problem, rows: &RowState, is_short: bool) -> Option<f64> {
         let Problem { design, penalties, losses, .. } = problem;
@@ -69,7 +69,9 @@ impl Preconditioner {
         let stiffest =
             || vector::largest(&rows.curvatures) * design.largest_squared_row_norm() / penalties.l2;
         let ahead = if suits && is_short { PRODUCTS_PER_ROOT * stiffest().sqrt() } else { 0.0 };
-        Some(0.5 * problem.passes.total() + ahead).filter(|&passes| suits && passes >= LEAST_PASSES)
+        let share = if is_short { 0.25 } else { 0.5 };
+        Some(share * problem.passes.total() + ahead)
+            .filter(|&passes| suits && passes >= LEAST_PASSES)
     }
 
     fn affordable_terms(

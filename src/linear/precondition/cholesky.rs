@@ -37,6 +37,8 @@ pub(in crate::linear) struct Cholesky {
     scales: Vec<f64>,
     /// L by columns.
     factor: Vec<f64>,
+    /// Or else its columns from the diagonal down, in single precision.
+    rounded: Vec<f32>,
     /// Conjugate directions of unit curvature, which the factor lacks.
     weak: Vec<Vec<f64>>,
     /// The least curvature that is known, beside the diagonal.
@@ -68,7 +70,17 @@ impl Cholesky {
             factor.fill(0.0);
             factor.iter_mut().step_by(size + 1).for_each(|pivot| *pivot = 1.0);
         }
-        Self { scales, factor, weak: Vec::new(), least_pivot: 1.0 }
+        Self { scales, factor, rounded: Vec::new(), weak: Vec::new(), least_pivot: 1.0 }
+    }
+
+    /// Halves what a solve reads. It is then exact for a matrix that is near enough for a
+    /// preconditioner, and takes only one vector at a time.
+    pub fn round(&mut self) {
+        let (size, factor) = (self.scales.len(), std::mem::take(&mut self.factor));
+        self.rounded.reserve(size * (size + 1) / 2);
+        for (j, column) in factor.chunks_exact(size.max(1)).enumerate() {
+            self.rounded.extend(column[j..].iter().map(|&entry| entry as f32));
+        }
     }
 
     /// Gives all ranks the same factor, and measures its weak directions with `product`, which
@@ -155,23 +167,32 @@ impl Cholesky {
     }
 
     fn substitute(&self, v: &mut [f64]) {
-        let columns = self.factor.chunks_exact(v.len().max(1)).enumerate();
+        let size = v.len();
         self.scale(v);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (j, column) in columns.clone() {
-                    v[j] /= column[j];
-                    let solved = v[j];
-                    add_scaled_into(&mut v[j + 1..], -solved, &column[j + 1..]);
-                }
-                for (j, column) in columns.rev() {
-                    v[j] = (v[j] - lane_dot(&column[j + 1..], &v[j + 1..])) / column[j];
-                }
-            },
-        );
+        if self.rounded.is_empty() {
+            substitute(v, |j| &self.factor[j * (size + 1)..(j + 1) * size]);
+        } else {
+            substitute(v, |j| &self.rounded[j * (2 * size + 1 - j) / 2..][..size - j]);
+        }
         self.scale(v);
     }
+}
+
+/// Solves with LLᵀ, where `column` gives L's from the diagonal down.
+fn substitute<'c, V: Copy + Into<f64> + 'c>(v: &mut [f64], column: impl Fn(usize) -> &'c [V]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for j in 0..v.len() {
+                v[j] /= column(j)[0].into();
+                let solved = v[j];
+                add_scaled_into(&mut v[j + 1..], -solved, &column(j)[1..]);
+            }
+            for j in (0..v.len()).rev() {
+                v[j] = (v[j] - lane_dot(&column(j)[1..], &v[j + 1..])) / column(j)[0].into();
+            }
+        },
+    );
 }
 
 /// Factors some `columns` of a matrix of this `size`, from number `first` on, once the earlier

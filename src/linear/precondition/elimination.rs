@@ -98,6 +98,11 @@ impl Elimination {
         self.cholesky = cholesky;
     }
 
+    /// As [`Cholesky::round`], for the core.
+    pub fn round(&mut self) {
+        self.cholesky.round();
+    }
+
     pub fn solve(&self, v: &mut [f64]) {
         let mut on_core = self.forward(v);
         self.cholesky.solve(&mut on_core);

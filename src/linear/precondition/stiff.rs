@@ -39,10 +39,11 @@ impl StiffRows {
             schur.add_row(|push| row.for_each(|column, value| push(column, term.root * value)));
         }
         let (factor, work) = Elimination::new(schur, allowance * pass);
-        let Some(factor) = factor else {
+        let Some(mut factor) = factor else {
             problem.charge(work / pass);
             return None;
         };
+        factor.round();
         let work = [work, factor.solve_work()];
         Some(Self::new(problem, Factor::Sparse(factor), work))
     }

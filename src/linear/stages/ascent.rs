@@ -12,7 +12,8 @@ use crate::linear::loss::ScalarLoss;
 use crate::linear::problem::Problem;
 use crate::vector;
 
-const POWER_STEPS: usize = 8;
+/// The least and the most. Each reads one stripe, which on small data is much of a pass.
+const POWER_STEPS: (usize, usize) = (5, 8);
 /// Newton steps on the shared variables before the first sweep, and on a row at each visit.
 const SHARED_STEPS: usize = 5;
 const ROW_STEPS: usize = 2;
@@ -79,7 +80,8 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
     /// About the largest eigenvalue of one stripe's Gram matrix without the mean, by the power
     /// method. Call it before any sweep.
     pub fn overlap(&mut self) -> f64 {
-        let order = [self.problem.design.matrix.stripes() / 2; POWER_STEPS];
+        let middle = self.problem.design.matrix.stripes() / 2;
+        let order = vec![middle; middle.clamp(POWER_STEPS.0, POWER_STEPS.1)];
         let (mut direction, mut growth) = (Vec::new(), 0.0);
         self.problem.sweep(&order, &mut self.sum, |rows, image| {
             let along = &self.rows.along[rows];

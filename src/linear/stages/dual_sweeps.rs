@@ -80,8 +80,8 @@ fn ascend(
         // The first sweep starts from β = 0, which no scores imply, so it measures nothing.
         let gap = if sweep == 0 { f64::INFINITY } else { swept.gap };
         let pays = gap <= SLOW * gaps[1];
-        // That gap was met all along the sweep, so its end is about half a sweep further on.
-        let left = gap * if gaps[0].is_finite() { (gap / gaps[0]).sqrt() } else { 1.0 };
+        // The sweep has closed much of the gap that it met, about as much as the last one did.
+        let left = gap * if gaps[0].is_finite() { gap / gaps[0] } else { 1.0 };
         gaps = [gap, gaps[0]];
         if !pays || left <= NEAR * wanted * swept.loss {
             break;

@@ -130,7 +130,7 @@ impl<'d> Descent<'d> {
             let most_work = budget.passes_left() * pass_work(problem.design, problem.width());
             let is_finished = solve(
                 &mut model,
-                (forcing * forcing * first.energy, 0.5 * goal.gap),
+                (forcing * forcing * first.energy, 0.3 * goal.gap),
                 is_exact,
                 most_work,
             );

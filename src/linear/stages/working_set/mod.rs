@@ -40,7 +40,7 @@ const ROUGH_STEPS: usize = 2;
 /// columns is then far cheaper than solving a set that turns out to lack some.
 const COSTLY_ROUND: f64 = 4.0;
 /// Otherwise it goes this far below the tolerance.
-const FINAL_SHARE: f64 = 0.3;
+const FINAL_SHARE: f64 = 0.7;
 /// A fit on the last C's columns that takes more steps than this lacks some.
 const PATH_STEPS: usize = 4;
 /// A smaller share of f is lost in rounding.
