@@ -54,7 +54,7 @@ const CHEAP_INTERIOR_STEP: f64 = 100.0;
 const SMALL_DATA: usize = 1 << 21;
 const MOST_TURN_TAKERS: usize = 16;
 
-/// From so many classes and scores, arrays of rows × classes are most of the memory of a fit on tall data.
+/// From so many classes and scores, arrays of rows × classes are most of the memory of a tall fit.
 const MANY_CLASSES: usize = 64;
 const MANY_SCORES: usize = 1 << 20;
 
@@ -79,14 +79,7 @@ pub(super) fn stages(
         return first.into_iter().chain(ending()).collect();
     };
     let step = interior.passes(problem);
-    // Under a ridge, Newton's proofs on stiff, wide data need a factor over all its columns.
-    let is_wide = problem.design.stats.rows < problem.design.matrix.columns();
-    let mut stages: Vec<_> = if !has_l1
-        && is_cold
-        && is_wide
-        && step <= CHEAP_INTERIOR_STEP
-        && stiffness(problem) > VERY_STIFF
-    {
+    let mut stages: Vec<_> = if is_cold && step <= CHEAP_INTERIOR_STEP && is_hard_margin(problem) {
         first.into_iter().filter(|stage| stage.kind() != StageKind::Continuation).collect()
     } else {
         let passes = PATIENCE.0.max(PATIENCE.1 * step);
@@ -139,6 +132,14 @@ fn interior_point(problem: &Problem) -> Option<InteriorPoint> {
         && design.communicator.is_alone()
         && matches!(problem.stop, Stop::RelativeGap(_));
     InteriorPoint::new(problem).filter(|_| suits)
+}
+
+/// Whether the data is wide and a ridge very weak. Newton's proofs then need a factor over all columns.
+fn is_hard_margin(problem: &Problem) -> bool {
+    let Problem { design, penalties, .. } = problem;
+    penalties.l1 == 0.0
+        && design.stats.rows < design.matrix.columns()
+        && stiffness(problem) > VERY_STIFF
 }
 
 /// How many times C is above one at which the fit is easy, if it may be close to interpolation.

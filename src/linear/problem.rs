@@ -9,7 +9,7 @@ use super::design::Design;
 use super::loss::{RowLosses, RowState};
 use super::penalty::Penalties;
 use super::restriction::{ColumnCopies, Restriction};
-use crate::matrix::{Matrix, Precision};
+use crate::matrix::{Column, Matrix, Precision};
 use crate::vector;
 
 /// Squared row norms within this factor of 1 keep products in the range of single precision.
@@ -52,23 +52,34 @@ pub(super) struct References {
 /// A count of passes over the whole data, which its parts add to.
 #[derive(Clone)]
 pub(super) struct Passes {
-    /// The bits of a float. One thread counts, while others may read the rest of the problem.
-    total: Arc<AtomicU64>,
+    /// The bits of floats. One thread counts, while others may read the rest of the problem.
+    /// The second has the passes for copies that problems share.
+    counts: Arc<[AtomicU64; 2]>,
     /// What a pass over this part counts as.
     share: f64,
 }
 
 impl Passes {
     pub fn new() -> Self {
-        Self { total: Arc::default(), share: 1.0 }
+        Self { counts: Arc::default(), share: 1.0 }
     }
 
     pub fn part(&self, share: f64) -> Self {
-        Self { total: Arc::clone(&self.total), share: share * self.share }
+        Self { counts: Arc::clone(&self.counts), share: share * self.share }
     }
 
     pub fn total(&self) -> f64 {
-        f64::from_bits(self.total.load(Relaxed))
+        self.own() + f64::from_bits(self.counts[1].load(Relaxed))
+    }
+
+    /// Without the shared copies. Which thread makes those is a race, so no decision may rest on them.
+    pub fn own(&self) -> f64 {
+        f64::from_bits(self.counts[0].load(Relaxed))
+    }
+
+    fn add(&self, count: usize, passes: f64) {
+        let sum = f64::from_bits(self.counts[count].load(Relaxed)) + passes * self.share;
+        self.counts[count].store(sum.to_bits(), Relaxed);
     }
 }
 
@@ -96,8 +107,14 @@ impl Problem<'_> {
     }
 
     pub fn charge(&self, passes: f64) {
-        let total = self.passes.total() + passes * self.passes.share;
-        self.passes.total.store(total.to_bits(), Relaxed);
+        self.passes.add(0, passes);
+    }
+
+    /// Copies of some stored `columns`.
+    pub fn columns(&self, columns: &[u32]) -> Vec<Arc<Column>> {
+        let (copies, took_pass) = self.copies.by_columns(self.design, columns);
+        self.passes.add(1, 0.5 * f64::from(took_pass));
+        copies
     }
 
     /// As [`RowLosses::guard_corners`], after a step that promised to gain so much.
@@ -242,9 +259,7 @@ impl Problem<'_> {
                 (0..self.width()).map(|k| constants.get(k).map_or(0.0, |b| constant * b)).collect();
             let scores = vector::sized(scores, self.design.matrix.rows() * row.len());
             crate::matrix::fill_rows(scores, &row);
-            let (columns, took_pass) = self.copies.by_columns(self.design, &used);
-            self.charge(0.5 * f64::from(took_pass));
-            columns
+            self.columns(&used)
                 .iter()
                 .zip(used)
                 .for_each(|(own, column)| own.add_to(weights[column as usize], scores));

@@ -138,7 +138,8 @@ impl<'a> Trainer<'a> {
     }
 
     /// The results of `work` for 0..`count`, in order. Each call gets a trainer of its own, with
-    /// this one's settings and without a copy of the data, and the calls share the pool's threads.
+    /// this one's settings and without a copy of the data, and their fits share as many cores as the
+    /// pool has threads.
     pub fn side_by_side<T: Send>(
         &self,
         count: usize,

@@ -70,8 +70,7 @@ impl Preconditioner {
             || vector::largest(&rows.curvatures) * design.largest_squared_row_norm() / penalties.l2;
         let ahead = if suits && is_short { PRODUCTS_PER_ROOT * stiffest().sqrt() } else { 0.0 };
         let share = if is_short { 0.25 } else { 0.5 };
-        Some(share * problem.passes.total() + ahead)
-            .filter(|&passes| suits && passes >= LEAST_PASSES)
+        Some(share * problem.passes.own() + ahead).filter(|&passes| suits && passes >= LEAST_PASSES)
     }
 
     fn affordable_terms(

@@ -117,7 +117,7 @@ impl<'b> Budget<'b> {
     pub(super) fn passes_left(&self) -> f64 {
         match &self.cap {
             Some(_) if self.has_given_up => 0.0,
-            Some((spent, most)) => most - spent.total(),
+            Some((spent, most)) => most - spent.own(),
             None => f64::INFINITY,
         }
     }

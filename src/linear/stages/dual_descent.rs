@@ -52,7 +52,7 @@ impl Stage for DualDescent {
         let (mut point, tolerance) = (start, certificate::tolerance(problem));
         let (mut gap, mut random) = (point.value, fastrand::Rng::with_seed(0));
         for _ in 0..MOST_ROUNDS.min(budget.left().max_iterations / 2) {
-            if problem.passes.total() > MOST_PASSES
+            if problem.passes.own() > MOST_PASSES
                 || !budget.begin_iteration(&point.x, point.value, (2.0 * gap).sqrt(), gap)
             {
                 break;
@@ -102,7 +102,7 @@ impl<'d> Descent<'d> {
             self.settle_restless(moves);
             if gap <= goal
                 || self.problem.is_interrupted()
-                || self.problem.passes.total() > MOST_PASSES
+                || self.problem.passes.own() > MOST_PASSES
             {
                 return;
             }

@@ -69,8 +69,7 @@ pub(super) struct Goal {
 impl<'d> Descent<'d> {
     /// Only in one process.
     pub fn by_columns(problem: &'d Problem<'d>, columns: &[u32]) -> Self {
-        let (mut matrix, took_pass) = problem.copies.by_columns(problem.design, columns);
-        problem.charge(0.5 * f64::from(took_pass));
+        let mut matrix = problem.columns(columns);
         let (design, width) = (problem.design, problem.width());
         // With one score, a free intercept is not among the variables: it is kept at its best.
         let constant = design

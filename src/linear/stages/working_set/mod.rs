@@ -38,7 +38,7 @@ const ROUGH_SHARE: f64 = 0.1;
 const ROUGH_STEPS: usize = 2;
 /// Rounds that cost so many passes stay rough until one brings in no column: another look at all
 /// columns is then far cheaper than solving a set that turns out to lack some.
-const COSTLY_ROUND: f64 = 4.0;
+const COSTLY_ROUND: f64 = 3.5;
 /// Otherwise it goes this far below the tolerance.
 const FINAL_SHARE: f64 = 0.7;
 /// A fit on the last C's columns that takes more steps than this lacks some.
@@ -141,10 +141,10 @@ impl WorkingSet {
                 true => Goal { gap: last, steps: usize::MAX, damping },
                 false => Goal { gap: last.max(ROUGH_SHARE * gap), steps: ROUGH_STEPS, damping },
             };
-            let before = problem.passes.total();
+            let before = problem.passes.own();
             point = self.fit(problem, &set.columns, point, (goal, &mut inner), budget)?;
             point = least_penalty(problem, point);
-            let is_costly = problem.passes.total() - before > COSTLY_ROUND;
+            let is_costly = problem.passes.own() - before > COSTLY_ROUND;
             costly =
                 (is_costly && !is_last && inner == Inner::Columns).then(|| set.columns.clone());
             settled = is_last.then_some(set.columns);
