@@ -9,7 +9,7 @@ use super::cost::{factor_work, vector_work};
 use crate::linear::group::Communicator;
 
 /// The factor on the limit from one round to the next.
-const GROWTH: f64 = 1.5;
+const GROWTH: f64 = 2.0;
 /// Beyond this share of the variables that are left, a variable's neighbours make it cheaper in the core.
 const MOST_DEGREE: f64 = 0.15;
 const MOST_CORE: usize = 2048;

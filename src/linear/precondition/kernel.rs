@@ -1,5 +1,7 @@
 //! Products of rows with each other, for a factor over the rows.
 
+use std::borrow::Borrow;
+
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
@@ -10,20 +12,26 @@ use crate::matrix::{Column, PANEL_DENSITY};
 
 /// The share of their columns that two sparse rows are reckoned to have in common.
 const COMMON: f64 = 0.1;
+const THREAD_CELLS: usize = 1 << 16;
 
 /// The lower triangle of X·S²·Xᵀ, where X has these `rows` and the diagonal S these `scales`.
-pub(in crate::linear) fn kernel(rows: &[Column], scales: &[f64]) -> Mat<f64> {
+pub(in crate::linear) fn kernel(rows: &[impl Borrow<Column> + Sync], scales: &[f64]) -> Mat<f64> {
+    let rows: Vec<&Column> = rows.iter().map(Borrow::borrow).collect();
     let (mut kernel, cells) = (Mat::zeros(rows.len(), rows.len()), rows.len() * scales.len());
-    if rows.iter().map(Column::stored).sum::<usize>() as f64 >= PANEL_DENSITY * cells as f64 {
+    if rows.iter().map(|row| row.stored()).sum::<usize>() as f64 >= PANEL_DENSITY * cells as f64 {
         let mut dense = vec![0.0; cells];
-        dense.par_chunks_exact_mut(scales.len()).zip(rows).for_each(|(out, row)| {
-            row.for_each(|column, value| out[column] = value * scales[column]);
-        });
+        dense
+            .par_chunks_exact_mut(scales.len())
+            .zip(&rows)
+            .with_min_len(THREAD_CELLS / scales.len() + 1)
+            .for_each(|(out, row)| {
+                row.for_each(|column, value| out[column] = value * scales[column]);
+            });
         let dense = MatRef::from_row_major_slice(&dense, rows.len(), scales.len());
         add_lower_product(kernel.as_mut(), dense, 1.0);
         return kernel;
     }
-    let (starts, entries) = by_columns(rows, scales);
+    let (starts, entries) = by_columns(&rows, scales);
     for column in starts.windows(2).map(|ends| &entries[ends[0]..ends[1]]) {
         for (at, &(row, value)) in column.iter().enumerate() {
             let sums = kernel.col_as_slice_mut(row);
@@ -34,7 +42,7 @@ pub(in crate::linear) fn kernel(rows: &[Column], scales: &[f64]) -> Mat<f64> {
 }
 
 /// X·S by columns: where each begins, and its rows and values.
-fn by_columns(rows: &[Column], scales: &[f64]) -> (Vec<usize>, Vec<(usize, f64)>) {
+fn by_columns(rows: &[&Column], scales: &[f64]) -> (Vec<usize>, Vec<(usize, f64)>) {
     let mut starts = vec![0; scales.len() + 1];
     rows.iter().for_each(|row| row.for_each(|column, _| starts[column] += 1));
     let count = starts.iter_mut().fold(0, |start, own| start + std::mem::replace(own, start));

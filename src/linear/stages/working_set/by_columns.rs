@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::curvature::Curvature;
 use crate::linear::loss::RowState;
-use crate::matrix::{ColumnMajor, sum_of_parts};
+use crate::linear::precondition::{SHORT_ROW, kernel, matrix_work};
+use crate::matrix::{Column, ColumnMajor, sum_of_parts};
 use crate::vector;
 
 /// Centring leaves no column less than this share of its curvature, which may all be rounding.
@@ -115,17 +116,31 @@ impl Curvature for ByColumns<'_> {
     }
 
     fn block(&self, columns: &[usize]) -> Vec<Vec<f64>> {
-        let mut weighted = vec![0.0; self.slopes.len()];
+        if columns.is_empty() {
+            return Vec::new();
+        }
+        let chosen: Vec<&Column> = columns.iter().map(|&j| &*self.matrix[j]).collect();
+        let sums = kernel(&chosen, &Vec::from_iter(self.curvatures.iter().map(|own| own.sqrt())));
         let row = |(at, &j): (usize, &usize)| {
-            self.matrix[j].add_weighted_to(1.0, self.curvatures, &mut weighted);
-            let entry = |&i: &usize| {
-                self.matrix[i].dot(&weighted) - self.total * self.means[i] * self.means[j]
+            let entry = |(before, &i): (usize, &usize)| {
+                sums[(at, before)] - self.total * self.means[i] * self.means[j]
             };
-            let row = columns[..at].iter().map(entry).chain([self.diagonal[j]]).collect();
-            self.matrix[j].for_each(|row, _| weighted[row] = 0.0);
-            row
+            columns[..at].iter().enumerate().map(entry).chain([self.diagonal[j]]).collect()
         };
         columns.iter().enumerate().map(row).collect()
+    }
+
+    fn block_work(&self, columns: &[usize]) -> f64 {
+        let (size, rows) = (columns.len() as f64, self.curvatures.len() as f64);
+        let entries = columns.iter().map(|&j| self.matrix[j].stored()).sum::<usize>() as f64;
+        // Rows differ in length, which about doubles their pairs.
+        let pairs = (entries * entries / rows).min(matrix_work(0.5 * size * size * rows));
+        pairs + 8.0 * (entries + rows)
+    }
+
+    fn has_short_rows(&self) -> bool {
+        let entries: usize = self.matrix.iter().map(|column| column.stored()).sum();
+        entries <= SHORT_ROW * self.curvatures.len()
     }
 
     fn score_changes(&self, step: &[f64]) -> (Vec<f64>, f64) {

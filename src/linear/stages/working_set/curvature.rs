@@ -49,6 +49,11 @@ pub(super) trait Curvature {
         0.25 * variables.len() as f64 * self.work(variables)
     }
 
+    /// Whether rows have few entries, as in one-hot data, whose heavy columns are nearly dependent.
+    fn has_short_rows(&self) -> bool {
+        false
+    }
+
     /// The change of the scores for a `step` of all variables from the model's own point, and the
     /// change of the intercept that goes with it, if that is not among them.
     fn score_changes(&self, step: &[f64]) -> (Vec<f64>, f64);

@@ -16,6 +16,11 @@ const SLOW: f64 = 0.5;
 const LEAST_SWEEPS_LEFT: f64 = 4.0;
 /// The most huge columns that are factored for conjugate gradients.
 const MOST_HUGE: usize = 64;
+/// Otherwise the heavy ones, the products that their factor may cost, and its shift, which keeps
+/// steps along dependent columns short.
+const HEAVY: usize = 128;
+const HEAVY_PRODUCTS: f64 = 8.0;
+const HEAVY_SHIFT: f64 = 0.01;
 /// A step that has shrunk to this share of itself by cancellation is solved for again.
 const CANCELLED: f64 = 1e-10;
 const MOST_PRODUCTS: usize = 100;
@@ -61,9 +66,13 @@ pub(super) fn minimize(model: &mut Quadratic, share: f64) {
 }
 
 fn factor_work(model: &Quadratic, variables: &[usize]) -> Option<f64> {
-    let size = variables.len() as f64;
-    let work = model.loss.block_work(variables) + (0.02 * size + 2.0) * size * size;
+    let work = block_work(model, variables);
     (work <= model.work.max(FACTOR_SWEEPS * model.loss.work(variables))).then_some(work)
+}
+
+fn block_work(model: &Quadratic, variables: &[usize]) -> f64 {
+    let size = variables.len() as f64;
+    model.loss.block_work(variables) + (0.02 * size + 2.0) * size * size
 }
 
 /// The ridge and the damping.
@@ -71,9 +80,10 @@ fn added(model: &Quadratic, j: usize) -> f64 {
     model.set.l2[j] + model.damping * model.diagonal(j).min(model.ordinary)
 }
 
-fn factor(model: &Quadratic, variables: &[usize]) -> Cholesky {
-    let (block, added) =
-        (model.loss.block(variables), Vec::from_iter(variables.iter().map(|&j| added(model, j))));
+/// With this `shift` times the diagonal added.
+fn factor(model: &Quadratic, variables: &[usize], shift: f64) -> Cholesky {
+    let added = |&j: &usize| added(model, j) + shift * model.diagonal(j);
+    let (block, added) = (model.loss.block(variables), Vec::from_iter(variables.iter().map(added)));
     let mut cholesky = Cholesky::new(&added, |i, j| block[i][j]);
     cholesky.complete(model.communicator, &mut |v, out| {
         let image = model.loss.accurate_product(variables, v);
@@ -85,7 +95,7 @@ fn factor(model: &Quadratic, variables: &[usize]) -> Cholesky {
 /// An active-set method. Up to the first zero a Newton step lowers the model for certain. That
 /// weight then drops out, by one solve with the same factor, and the rest of the step goes on.
 fn by_factor(model: &mut Quadratic, support: Vec<usize>, slopes: Vec<f64>) {
-    let (cholesky, size) = (factor(model, &support), support.len());
+    let (cholesky, size) = (factor(model, &support, 0.0), support.len());
     let mut step: Vec<f64> = slopes.iter().map(|slope| -slope).collect();
     cholesky.solve(&mut step);
     // Early on many weights change sign, and it is quicker to stop them all.
@@ -202,6 +212,26 @@ fn product(model: &mut Quadratic, variables: &[usize], v: &[f64], accurate: bool
     image
 }
 
+/// The variables that conjugate gradients factor, increasing, and the shift for that: those of huge
+/// columns, or else on short rows the heaviest, if a few products would pay for them.
+fn heavy_block(model: &mut Quadratic, support: &[usize]) -> (Vec<usize>, f64) {
+    let mut huge = model.huge(support);
+    if !huge.is_empty() || !model.loss.has_short_rows() {
+        huge.truncate(MOST_HUGE);
+        return (huge, 0.0);
+    }
+    let mut heavy = support.to_vec();
+    heavy.sort_by(|&a, &b| model.diagonal(b).total_cmp(&model.diagonal(a)));
+    heavy.truncate(HEAVY);
+    heavy.sort_unstable();
+    let work = block_work(model, &heavy);
+    if work > HEAVY_PRODUCTS * model.loss.work(support) {
+        return (Vec::new(), 0.0);
+    }
+    model.work += work;
+    (heavy, HEAVY_SHIFT)
+}
+
 fn by_conjugate_gradients(
     model: &mut Quadratic,
     support: &[usize],
@@ -216,10 +246,9 @@ fn by_conjugate_gradients(
     let (mut residual, mut step, mut direction) =
         (slopes, vec![0.0; support.len()], vec![0.0; support.len()]);
     let ordinary = model.ordinary;
-    let mut huge = model.huge(support);
-    huge.truncate(MOST_HUGE);
-    let (cholesky, mut solved) = (factor(model, &huge), step.clone());
-    let places: Vec<usize> = huge.iter().map(|j| support.partition_point(|own| own < j)).collect();
+    let (heavy, shift) = heavy_block(model, support);
+    let (cholesky, mut solved) = (factor(model, &heavy, shift), step.clone());
+    let places: Vec<usize> = heavy.iter().map(|j| support.partition_point(|own| own < j)).collect();
     let (mut first, mut last) = (None, f64::INFINITY);
     for _ in 0..MOST_PRODUCTS {
         vector::update(&mut solved, [&residual, &diagonal], |_, [r, d]| r / d);
