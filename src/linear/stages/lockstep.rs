@@ -20,12 +20,14 @@ use crate::vector::{self, vectorised};
 const MOST_STEPS: usize = 30;
 const MOST_PRODUCTS: u64 = 50;
 /// A solve ends when all lanes but the stragglers have this share of their first residual left.
-const FORCING: f64 = 0.3;
+const FORCING: f64 = 0.2;
 /// One in so many lanes may be left behind, and goes on alone in the next stage.
 const LANES_PER_STRAGGLER: usize = 8;
 /// Newton steps in each line search, and the longest multiple of a step that they try.
 const SEARCH_STEPS: usize = 3;
 const LONGEST_STEP: f64 = 4.0;
+/// A search ends once it would change most steps by less than this share.
+const NEAR: f64 = 0.15;
 /// A lane is done at this share of its tolerance, which leaves room for a free intercept's part.
 const MARGIN: f64 = 0.8;
 
@@ -196,6 +198,12 @@ impl Lockstep<'_> {
                 moves[k] =
                     if (*low..=*high).contains(&newton) { newton } else { 0.5 * (*low + *high) }
                         - shares[k];
+            }
+
+            if are_few(&Vec::from_iter(
+                moves.iter().zip(&shares).map(|(own, share)| own.abs() > NEAR * share),
+            )) {
+                break;
             }
         }
         mix(self.x.edit(), &shares, step, |share, x, step| x + share * step);

@@ -1,6 +1,6 @@
 //! Products with a few outputs on sparse rows, in single-precision lanes.
 //!
-//! All of a column's outputs fill one cache line, and each row is read once.
+//! All of a column's outputs fill one cache line, and a block of rows is read again while it is in cache.
 
 use super::Rows;
 use super::panels::{ApplyCurvature, flushed};
@@ -23,31 +23,54 @@ impl Lanes {
     }
 }
 
-struct LaneProduct<'k> {
+/// Lists each row's number and its first `width` scores.
+struct Score<'k> {
     v: &'k [Lanes],
-    sums: &'k mut [Lanes],
-    constant: Option<f64>,
+    /// The constant column's part.
+    start: Lanes,
     width: usize,
-    curvature: &'k ApplyCurvature<'k>,
+    numbers: &'k mut Vec<usize>,
+    scores: &'k mut [f64],
 }
 
-impl RowKernel for LaneProduct<'_> {
+impl RowKernel for Score<'_> {
     #[inline(always)]
     fn apply(&mut self, index: usize, row: impl Row) {
-        let (v, sums, mut scores) = (self.v, &mut *self.sums, Lanes::default());
+        let (v, mut scores) = (self.v, self.start);
         row.for_each(
             #[inline(always)]
             |j, value| scores.add(value as f32, &v[j]),
         );
-        self.constant.into_iter().for_each(|value| scores.add(value as f32, &v[v.len() - 1]));
-        let mut changes = scores.0.map(f64::from);
-        (self.curvature)(&[index], &mut changes[..self.width]);
-        let changes = Lanes(changes.map(flushed));
+        // The next row's scores take the place of the lanes beyond the width.
+        self.scores[self.numbers.len() * self.width..][..LANES]
+            .copy_from_slice(&scores.0.map(f64::from));
+        self.numbers.push(index);
+    }
+}
+
+/// Adds each row in turn, times the next `width` of the `changes`.
+struct Accumulate<'k> {
+    changes: &'k [f64],
+    width: usize,
+    constant: Option<f64>,
+    sums: &'k mut [Lanes],
+}
+
+impl RowKernel for Accumulate<'_> {
+    #[inline(always)]
+    fn apply(&mut self, _: usize, row: impl Row) {
+        let (sums, mut changes) = (&mut *self.sums, Lanes::default());
+        for (own, &change) in changes.0.iter_mut().zip(&self.changes[..LANES]) {
+            *own = flushed(change);
+        }
+        self.changes = &self.changes[self.width..];
         row.for_each(
             #[inline(always)]
             |j, value| sums[j].add(value as f32, &changes),
         );
-        self.constant.into_iter().for_each(|value| sums[v.len() - 1].add(value as f32, &changes));
+        if let (Some(value), Some(sums)) = (self.constant, sums.last_mut()) {
+            sums.add(value as f32, &changes);
+        }
     }
 }
 
@@ -64,11 +87,25 @@ impl Rows<'_> {
         let padded =
             |own: &[f32]| Lanes(std::array::from_fn(|k| own.get(k).copied().unwrap_or(0.0)));
         let v: Vec<Lanes> = v.chunks_exact(width).map(padded).collect();
+        let mut start = Lanes::default();
+        constant.into_iter().for_each(|value| start.add(value as f32, &v[v.len() - 1]));
         self.sum_over_blocks(self.entries() * width / 4, out, |blocks, out| {
-            let mut sums = vec![Lanes::default(); v.len()];
+            let (mut sums, mut numbers, mut scores) =
+                (vec![Lanes::default(); v.len()], Vec::new(), Vec::new());
             for blocks in blocks.chunks(BLOCKS_PER_SUM) {
                 for block in blocks {
-                    block.run(LaneProduct { v: &v, sums: &mut sums, constant, width, curvature });
+                    let used = block.rows.len() * width;
+                    numbers.clear();
+                    scores.resize(used + LANES, 0.0);
+                    block.run(Score {
+                        v: &v,
+                        start,
+                        width,
+                        numbers: &mut numbers,
+                        scores: &mut scores,
+                    });
+                    curvature(&numbers, &mut scores[..used]);
+                    block.run(Accumulate { changes: &scores, width, constant, sums: &mut sums });
                 }
                 for (out, sums) in out.chunks_exact_mut(width).zip(&mut sums) {
                     out.iter_mut()
