@@ -19,6 +19,8 @@ const CAUTION: f64 = 1.4;
 const SLOW: f64 = 0.36;
 /// Sweeps end at this share of the wanted gap, since one more costs far less than a Newton step.
 const NEAR: f64 = 0.7;
+/// The end of a sweep is reckoned to be this share of a sweep further on than its gap says.
+const AHEAD: f64 = 0.7;
 
 /// It starts from the dual point 0, whatever point it is given.
 pub(in crate::linear) struct DualSweeps;
@@ -80,8 +82,8 @@ fn ascend(
         // The first sweep starts from β = 0, which no scores imply, so it measures nothing.
         let gap = if sweep == 0 { f64::INFINITY } else { swept.gap };
         let pays = gap <= SLOW * gaps[1];
-        // The sweep has closed much of the gap that it met, about as much as the last one did.
-        let left = gap * if gaps[0].is_finite() { gap / gaps[0] } else { 1.0 };
+        // That gap was met all along the sweep, which has closed much of it.
+        let left = gap * if gaps[0].is_finite() { libm::pow(gap / gaps[0], AHEAD) } else { 1.0 };
         gaps = [gap, gaps[0]];
         if !pays || left <= NEAR * wanted * swept.loss {
             break;
