@@ -15,9 +15,9 @@ from worker import Request
 
 OWN_LIMIT = 600
 MOST_REPEATS = 9
-ROUNDS, QUICK_ROUNDS = 3, 2
+ROUNDS = 5
 # A problem gets another round only while its fits have taken less than this in all.
-ROUND_SECONDS, QUICK_ROUND_SECONDS = 60, 3
+ROUND_SECONDS, QUICK_ROUND_SECONDS = 60, 4
 
 
 @dataclass
@@ -110,10 +110,8 @@ class Comparison:
 
     def run(self, ours_only: bool) -> None:
         """A machine's speed drifts, so the solvers take turns, and each keeps its best time."""
-        rounds, patience = (
-            (QUICK_ROUNDS, QUICK_ROUND_SECONDS) if self.quick else (ROUNDS, ROUND_SECONDS)
-        )
-        for _ in range(rounds):
+        patience = QUICK_ROUND_SECONDS if self.quick else ROUND_SECONDS
+        for _ in range(ROUNDS):
             for variant in self.own_variants(ours_only):
                 self.time_own(variant)
             if not ours_only:
