@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::matrix::ROW_CHUNK;
+use crate::vector;
 
 /// Draws rows with chances in proportion to their importance, and weighs them to match.
 pub(super) struct Sample<'s> {
@@ -28,12 +29,19 @@ impl Sample<'_> {
         if fastrand::Rng::with_seed(mixed).f64() < chance { 1.0 / chance } else { 0.0 }
     }
 
-    /// Multiplies each row of `width` `values` by its weight.
-    pub fn scale(&self, values: &mut [f64], width: usize) {
-        let rows = values.par_chunks_exact_mut(width.max(1)).with_min_len(ROW_CHUNK).enumerate();
-        rows.for_each(|(row, values)| {
-            let weight = self.weight(row);
-            values.iter_mut().for_each(|value| *value *= weight);
-        });
+    /// Each row's weight.
+    pub fn weights(&self) -> Vec<f64> {
+        let rows = (0..self.importance.len()).into_par_iter().with_min_len(ROW_CHUNK);
+        rows.map(|row| self.weight(row)).collect()
     }
+}
+
+/// Multiplies each row of `values` by its weight.
+pub(super) fn scale_rows(values: &mut [f64], weights: &[f64]) {
+    if values.len() == weights.len() {
+        return vector::update(values, [weights], |value, [weight]| value * weight);
+    }
+    let rows = values.par_chunks_exact_mut(values.len() / weights.len()).zip(weights);
+    rows.with_min_len(ROW_CHUNK)
+        .for_each(|(row, weight)| row.iter_mut().for_each(|value| *value *= weight));
 }

@@ -13,9 +13,8 @@ pub(super) fn side_by_side<T: Send>(
     job: impl Fn(usize) -> Option<T> + Sync,
 ) -> Vec<T> {
     let threads = rayon::current_num_threads();
-    let pool = |_| rayon::ThreadPoolBuilder::new().num_threads(1).build().ok();
-    let pools = (threads > 1 && count >= 2 * threads).then(|| (0..threads).map(pool).collect());
-    let Some(pools): Option<Vec<_>> = pools.flatten() else {
+    let pools = (threads > 1 && count >= 2 * threads).then(|| one_thread_pools(threads));
+    let Some(pools) = pools.flatten() else {
         return (0..count).filter_map(job).collect();
     };
     // One job left over from a few rounds would leave the other threads idle, so they share it.
@@ -38,8 +37,7 @@ pub(super) fn in_turns<T: Send>(
     count: usize,
     job: impl Fn(usize, Arc<Turns>) -> T + Sync,
 ) -> Option<Vec<T>> {
-    let pool = |_| rayon::ThreadPoolBuilder::new().num_threads(1).build().ok();
-    let pools: Vec<_> = (0..count).map(pool).collect::<Option<_>>()?;
+    let pools = one_thread_pools(count)?;
     let turns = Arc::new(Turns { at_once: rayon::current_num_threads(), ..Turns::default() });
     let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
     spawn_on_each(&pools, &|| {
@@ -76,6 +74,10 @@ impl Drop for Turn {
         self.0.counts.lock().unwrap_or_else(PoisonError::into_inner).1 += 1;
         self.0.ended.notify_all();
     }
+}
+
+fn one_thread_pools(count: usize) -> Option<Vec<rayon::ThreadPool>> {
+    (0..count).map(|_| rayon::ThreadPoolBuilder::new().num_threads(1).build().ok()).collect()
 }
 
 fn in_order<T>(results: Mutex<Vec<(usize, T)>>) -> impl Iterator<Item = T> {

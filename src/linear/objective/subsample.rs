@@ -8,8 +8,8 @@
 use crate::linear::loss::RowState;
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::{Hessian, Problem};
-use crate::linear::sample::Sample;
-use crate::matrix::{Matrix, add_scaled_into};
+use crate::linear::sample::{Sample, scale_rows};
+use crate::matrix::Matrix;
 use crate::{PointId, vector};
 
 /// A row is sure to be kept from this leverage on, until a sample has misled a step.
@@ -94,8 +94,7 @@ impl SubsampledHessian {
         let rate = self.rate * width as f64;
         let sample =
             Sample { importance: &importance, rate, seed: 0, first_row: problem.design.first_row };
-        let mut weights = vec![1.0; matrix.rows()];
-        sample.scale(&mut weights, 1);
+        let weights = sample.weights();
         let (copy, share) = if matrix.samples_by_copy() {
             let copy =
                 matrix.subsampled(&weights, MOST_SHARE.min(1.0 - 2.0 * COPY_PASSES / products))?;
@@ -109,20 +108,8 @@ impl SubsampledHessian {
                     / weights.len().max(1) as f64,
             )
         };
-        let mut curvatures = vec![0.0; rows.curvatures.len()];
-        scale_rows(&mut curvatures, &rows.curvatures, &weights);
+        let mut curvatures = rows.curvatures.clone();
+        scale_rows(&mut curvatures, &weights);
         Some(Drawn { copy, share, weights, curvatures })
-    }
-}
-
-/// Each row of `out` = that row of `values` times its weight.
-fn scale_rows(out: &mut [f64], values: &[f64], weights: &[f64]) {
-    match values.len() / weights.len().max(1) {
-        0 => {}
-        1 => vector::update(out, [values, weights], |_, [value, weight]| value * weight),
-        width => {
-            let rows = out.chunks_exact_mut(width).zip(values.chunks_exact(width)).zip(weights);
-            rows.for_each(|((out, values), &weight)| add_scaled_into(out, weight, values));
-        }
     }
 }

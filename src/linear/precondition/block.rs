@@ -9,7 +9,7 @@ use super::cost::{Cost, Coupling};
 use super::{classes, gram};
 use crate::linear::problem::Problem;
 use crate::linear::restriction::Restriction;
-use crate::linear::sample::Sample;
+use crate::linear::sample::{Sample, scale_rows};
 use crate::matrix::lane_sum;
 use crate::vector;
 
@@ -259,10 +259,9 @@ impl System<'_> {
 
 /// Keeps about `wanted` rows of `weights`, drawn by curvature and leverage, and scales them up.
 fn sample(problem: &Problem, weights: &mut [f64], Draw { leverage, seed }: Draw, wanted: f64) {
-    let width = weights.len() / leverage.len().max(1);
     let importance = problem.losses.importance(weights, leverage);
     let rate = wanted / problem.total(vector::sum([&importance], |[each]| each));
     let sample =
         Sample { importance: &importance, rate, seed, first_row: problem.design.first_row };
-    sample.scale(weights, width);
+    scale_rows(weights, &sample.weights());
 }

@@ -1,15 +1,13 @@
 //! Newton-Krylov on many classes, in one array of rows × classes where the last stage holds thirteen.
 
-use std::ops::ControlFlow;
-
-use super::newton::LONG_VECTOR;
+use super::newton::{LONG_VECTOR, run_solver};
 use super::{Budget, Evaluated, Stage};
 use crate::linear::loss::RowState;
 use crate::linear::objective::InPlace;
 use crate::linear::problem::Problem;
 use crate::linear::{FitError, StageKind, certificate, null_model};
 use crate::solver::Policy;
-use crate::{Minimizer, Progress, Settings, Solution, Status};
+use crate::{Settings, Solution, Status};
 
 /// It needs no rows from its start. It leaves none either, unless there is more to do.
 pub(in crate::linear) struct ManyClasses;
@@ -33,18 +31,10 @@ impl Stage for ManyClasses {
         if problem.variables() >= LONG_VECTOR {
             solver.basis_bytes = 0;
         }
-        let mut callback = |progress: &Progress<'_>| {
-            budget.show(progress);
-            if budget.is_cut_short() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        let (mut objective, share) =
-            (InPlace::new(problem), |v: &mut [f64]| problem.design.communicator.share(v));
-        let Solution { x, gradient, report, .. } = Minimizer::new(&solver)
-            .with_policy(Policy::for_linear_model(&solver))
-            .with_broadcast(&share)
-            .with_callback(&mut callback)
-            .run_from(&mut objective, x)?;
-        budget.spend((&report).into());
+        let (mut objective, method) =
+            (InPlace::new(problem), (&solver, Policy::for_linear_model(&solver)));
+        let Solution { x, gradient, report, .. } =
+            run_solver(problem, &mut objective, x, method, 1.0, budget, &mut Budget::pass_on)?;
         let verdict = Some(std::mem::take(&mut objective.verdict));
         drop(objective);
         if report.status != Status::Converged {

@@ -9,7 +9,7 @@ use crate::linear::objective::{Known, SmoothPart};
 use crate::linear::problem::Problem;
 use crate::linear::{FitError, StageKind, Stop};
 use crate::solver::{Forcing, Policy};
-use crate::{Minimizer, Preset, Progress, Settings, Solution, Status, vector};
+use crate::{Minimizer, Objective, Point, Preset, Progress, Settings, Solution, Status, vector};
 
 /// From this many variables, storing the Lanczos basis costs more than it could save.
 pub(super) const LONG_VECTOR: usize = 1 << 15;
@@ -104,24 +104,40 @@ impl NewtonKrylov {
         }
         let Evaluated { x, rows, value, gradient, verdict, .. } = start;
         objective.remember(x.id(), Known { rows, value, gradient, verdict });
-        let mut callback = |progress: &Progress<'_>| {
-            show(budget, &Progress { criticality: progress.criticality / unit, ..*progress })?;
-            if budget.is_cut_short() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        let (term, share) =
-            (problem.penalties.term(), |v: &mut [f64]| problem.design.communicator.share(v));
-        let mut minimizer = Minimizer::new(&solver)
-            .with_policy(policy)
-            .with_broadcast(&share)
-            .with_callback(&mut callback);
-        if let Some(term) = &term {
-            minimizer = minimizer.with_term(term);
-        }
-        let mut solution = minimizer.run_from(&mut objective, x)?;
-        solution.report.criticality /= unit;
-        budget.spend((&solution.report).into());
+        let solution =
+            run_solver(problem, &mut objective, x, (&solver, policy), unit, budget, show)?;
         Ok((objective, solution))
     }
+}
+
+/// Minimises an `objective` whose criticalities are in multiples of `unit`, with the problem's ℓ₁
+/// term, and charges the `budget`.
+pub(super) fn run_solver(
+    problem: &Problem,
+    objective: &mut impl Objective,
+    x: Point,
+    (solver, policy): (&Settings, Policy),
+    unit: f64,
+    budget: &mut Budget,
+    show: &mut Show,
+) -> Result<Solution, FitError> {
+    let mut callback = |progress: &Progress<'_>| {
+        show(budget, &Progress { criticality: progress.criticality / unit, ..*progress })?;
+        if budget.is_cut_short() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let (term, share) =
+        (problem.penalties.term(), |v: &mut [f64]| problem.design.communicator.share(v));
+    let mut minimizer = Minimizer::new(solver)
+        .with_policy(policy)
+        .with_broadcast(&share)
+        .with_callback(&mut callback);
+    if let Some(term) = &term {
+        minimizer = minimizer.with_term(term);
+    }
+    let mut solution = minimizer.run_from(objective, x)?;
+    solution.report.criticality /= unit;
+    budget.spend((&solution.report).into());
+    Ok(solution)
 }
 
 /// Sets the solver's tolerance, and gives the factor on criticalities that goes with it. The
