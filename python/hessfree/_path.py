@@ -105,7 +105,7 @@ def logistic_path(
 
 def _threads(model: LogisticRegression, X: Any) -> int:
     """Those that are better spent on pieces of the path than on each pass over the data."""
-    if X.size > SMALL_DATA or model.verbose > 1 or _ranks.current().size > 1:
+    if X.size > SMALL_DATA or (model.verbose or 0) > 1 or _ranks.current().size > 1:
         return 1
     return _parameters.threads(model.n_jobs) or _parameters.threads(-1)
 
