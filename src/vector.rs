@@ -44,6 +44,13 @@ pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     INSTRUCTIONS.dispatch(kernel)
 }
 
+/// The same with AVX-512 if it has that, for a `kernel` whose operands are all consecutive. A loss
+/// is a long chain of dependent operations, which then carries twice the rows.
+#[inline(always)]
+fn widest<R>(kernel: impl FnOnce() -> R) -> R {
+    INSTRUCTIONS.dispatch(kernel)
+}
+
 /// One fused pass. `entry` gets the index and the entries of `outputs` and `inputs` there, may
 /// change the former, and returns the terms of `S` sums.
 pub(crate) fn sweep<const W: usize, const R: usize, const S: usize>(
@@ -55,7 +62,7 @@ pub(crate) fn sweep<const W: usize, const R: usize, const S: usize>(
     assert!(outputs.iter().all(|v| v.len() == length) && inputs.iter().all(|v| v.len() == length));
     split(0, length, outputs, &|first, length, outputs| {
         let inputs = from_fn(|k| &inputs[k][first..first + length]);
-        vectorised(
+        widest(
             #[inline(always)]
             || sweep_block(first, length, outputs, inputs, &entry),
         )
@@ -100,7 +107,8 @@ fn sweep_block<const W: usize, const R: usize, const S: usize>(
     // Results gather here first, where the compiler knows that they overlap nothing that is read.
     let mut written = [[0.0; LANES]; W];
     for at in (0..length).step_by(LANES) {
-        let lanes = LANES.min(length - at);
+        // The remainder shows the compiler the bound. A check of it would leave the loop's end scalar.
+        let lanes = (LANES.min(length - at) - 1) % LANES + 1;
         let (mut before, mut read) = ([&[][..]; W], inputs);
         for k in 0..W {
             before[k] = &outputs[k][at..][..lanes];
@@ -167,10 +175,19 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// The largest entry, or 0 if that is more.
 #[inline]
 pub(crate) fn largest(v: &[f64]) -> f64 {
-    let larger = |most: f64, &next: &f64| if next > most { next } else { most };
+    largest_by(v, |entry| entry)
+}
+
+/// The same for the entries' `size`.
+#[inline(always)]
+pub(crate) fn largest_by(v: &[f64], size: impl Fn(f64) -> f64) -> f64 {
+    let larger = |most: f64, next: f64| if next > most { next } else { most };
     let (groups, rest) = v.as_chunks::<8>();
-    let most = groups.iter().fold([0.0; 8], |most, next| from_fn(|k| larger(most[k], &next[k])));
-    most.iter().chain(rest).fold(0.0, larger)
+    let mut most = [0.0; 8];
+    for group in groups {
+        most = from_fn(|k| larger(most[k], size(group[k])));
+    }
+    most.into_iter().chain(rest.iter().map(|&entry| size(entry))).fold(0.0, larger)
 }
 
 pub(crate) fn is_zero(v: &[f64]) -> bool {
