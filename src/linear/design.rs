@@ -43,8 +43,7 @@ impl<'a> Design<'a> {
             let index = u64::from(stats.largest_column) + u64::from(base.first_index());
             return Err(FitError::ValueTooLarge { index });
         }
-        let columns = Columns::new(&stats);
-        stats.used_columns = Vec::new();
+        let columns = Columns::new(&mut stats);
         let matrix = Matrix::new(source, own_nonzeros, &columns, intercept.constant(), width);
         Ok(Self { matrix, first_row, columns, stats, intercept, communicator })
     }

@@ -26,20 +26,23 @@ impl Columns {
     /// Drops the unused columns if they are many, and moves to zero the full ones that sit
     /// far from it. Such a column has an entry in every row, so centring fills nothing in; and its
     /// values are within a factor of two, so the subtraction is exact.
-    pub fn new(stats: &ColumnStats) -> Self {
-        let used = &stats.used_columns;
-        let some = |lookup| Self { stored: used.clone(), lookup, centres: Vec::new() };
+    ///
+    /// It takes the list of used columns out of the `stats`.
+    pub fn new(stats: &mut ColumnStats) -> Self {
+        let used = std::mem::take(&mut stats.used_columns);
+        let some = |stored, lookup| Self { stored, lookup, centres: Vec::new() };
         let mut columns = if used.len() >= stats.columns - stats.columns / 8 {
             Self::all(stats.columns)
         } else if stats.columns / 16 <= stats.nonzeros {
-            let mut ranks = vec![[0; 2]; stats.columns.div_ceil(32)];
-            for (place, &column) in used.iter().enumerate().rev() {
-                let [bits, before] = &mut ranks[column as usize / 32];
-                (*bits, *before) = (*bits | 1 << (column % 32), place as u32);
+            let (mut ranks, mut before) = (vec![[0; 2]; stats.columns.div_ceil(32)], 0);
+            for word in used.chunk_by(|a, b| a / 32 == b / 32) {
+                let bits = word.iter().fold(0, |bits, column| bits | 1 << (column % 32));
+                ranks[word[0] as usize / 32] = [bits, before];
+                before += word.len() as u32;
             }
-            some(Lookup::Ranks(ranks))
+            some(used, Lookup::Ranks(ranks))
         } else {
-            some(Lookup::Search)
+            some(used, Lookup::Search)
         };
         let full = stats.full_columns.iter();
         columns.centres = full.map(|full| (columns.place(full.column), full.least)).collect();
@@ -71,11 +74,23 @@ impl Columns {
     fn place(&self, column: u32) -> u32 {
         match &self.lookup {
             Lookup::Same => column,
-            Lookup::Ranks(ranks) => {
-                let [bits, before] = ranks[column as usize / 32];
-                before + (bits & ((1 << (column % 32)) - 1)).count_ones()
-            }
+            Lookup::Ranks(ranks) => rank(ranks, column),
             Lookup::Search => self.stored.partition_point(|&stored| stored < column) as u32,
+        }
+    }
+
+    #[inline(always)]
+    fn write_places(&self, columns: &[u32], places: &mut Vec<u32>) {
+        places.resize(columns.len(), 0);
+        let pairs = places.iter_mut().zip(columns);
+        // The compiler would test the kind of lookup again for every entry.
+        if let Lookup::Ranks(ranks) = &self.lookup {
+            let ranks = &ranks[..];
+            for (place, &column) in pairs {
+                *place = rank(ranks, column);
+            }
+        } else {
+            pairs.for_each(|(place, &column)| *place = self.place(column));
         }
     }
 
@@ -93,10 +108,7 @@ impl Columns {
                         self.convert(chunk, &mut buffer);
                         chunk = buffer.chunk(chunk.first_row);
                     } else if !matches!(self.lookup, Lookup::Same) {
-                        places.resize(chunk.columns.len(), 0);
-                        for (place, &column) in places.iter_mut().zip(chunk.columns) {
-                            *place = self.place(column);
-                        }
+                        self.write_places(chunk.columns, &mut places);
                         chunk.columns = &places;
                     }
                     let largest = chunk.columns.iter().fold(0, |most, &column| column.max(most));
@@ -123,4 +135,10 @@ impl Columns {
             buffer.offsets.push(buffer.values.len());
         }
     }
+}
+
+#[inline(always)]
+fn rank(ranks: &[[u32; 2]], column: u32) -> u32 {
+    let [bits, before] = ranks[column as usize / 32];
+    before + (bits & ((1 << (column % 32)) - 1)).count_ones()
 }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::source::split_rows;
 use super::{lane_dot, vectorised};
 use crate::data::{Chunk, Features};
+use crate::vector;
 
 const ENTRIES_PER_TASK: usize = 1 << 16;
 
@@ -61,6 +62,7 @@ impl ColumnStats {
         let mut stats = Self::merged(tasks.into_par_iter().map(survey).collect());
         stats.columns = features.columns();
         let marks = all_marks.into_inner().unwrap_or_else(PoisonError::into_inner);
+        stats.used_columns.reserve(count_ones(&marks));
         for (first, mut word) in (0_u64..).step_by(64).zip(marks) {
             stats.used_columns.extend((0..word.count_ones()).map(|_| {
                 let bit = word.trailing_zeros();
@@ -75,16 +77,25 @@ impl ColumnStats {
     /// in a list.
     #[inline(always)]
     fn mark(&mut self, chunk: Chunk<'_>, nonzeros: usize, columns: usize, marks: &mut [u64]) {
-        let entries = chunk.columns.iter().zip(chunk.values);
         if marks.is_empty() {
+            let entries = chunk.columns.iter().zip(chunk.values);
             return self.used_columns.extend(entries.filter(|own| *own.1 != 0.0).map(|own| own.0));
         }
         // Dense data soon has every column marked.
-        let marked = || marks.iter().map(|word| word.count_ones() as usize).sum::<usize>();
-        if columns > nonzeros || marked() < columns {
-            for (&column, &value) in entries {
-                marks[column as usize / 64] |= u64::from(value != 0.0) << (column % 64);
-            }
+        if columns <= nonzeros && count_ones(marks) == columns {
+            return;
+        }
+        // Narrow data soon has nothing new, and then no store need wait for the one before.
+        let is_new = |&column: &u32| marks[column as usize / 64] >> (column % 64) & 1 == 0;
+        let known = chunk.columns.iter().position(is_new).unwrap_or(chunk.columns.len());
+        let mut set = |column: u32, bit: bool| {
+            marks[column as usize / 64] |= u64::from(bit) << (column % 64);
+        };
+        if nonzeros == chunk.values.len() {
+            chunk.columns[known..].iter().for_each(|&column| set(column, true));
+        } else {
+            let entries = chunk.columns[known..].iter().zip(&chunk.values[known..]);
+            entries.for_each(|(&column, &value)| set(column, value != 0.0));
         }
     }
 
@@ -93,9 +104,15 @@ impl ColumnStats {
     fn add(&mut self, chunk: Chunk<'_>, centred: bool) -> usize {
         let nonzeros = chunk.nonzeros();
         let mut pairs = 0.0;
+        let largest = vector::largest_by(chunk.values, |value| value * value);
         for (_, columns, values) in chunk.rows() {
+            let length = f64::from(values.len() as u32);
+            // On indicators and counts this spares nearly all the sums of short rows.
+            if length * largest > self.largest_squared_norm {
+                self.measure_row(columns, values);
+            }
             self.add_row(columns, values, centred);
-            pairs += f64::from(values.len() as u32).powi(2);
+            pairs += length * length;
         }
         self.pairs += pairs * (nonzeros as f64 / chunk.values.len().max(1) as f64).powi(2);
         self.nonzeros += nonzeros;
@@ -103,16 +120,19 @@ impl ColumnStats {
     }
 
     #[inline(always)]
-    fn add_row(&mut self, columns: &[u32], values: &[f64], centred: bool) {
-        let entries = || columns.iter().copied().zip(values.iter().copied());
+    fn measure_row(&mut self, columns: &[u32], values: &[f64]) {
         let squared_norm = lane_dot(values, values);
         if squared_norm > self.largest_squared_norm {
-            let largest = entries().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-            self.largest_column = largest.map_or(0, |entry| entry.0);
+            let largest = columns.iter().zip(values).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+            self.largest_column = largest.map_or(0, |entry| *entry.0);
             self.largest_squared_norm = squared_norm;
         }
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, columns: &[u32], values: &[f64], centred: bool) {
         if self.rows == 0 && centred || !self.full_columns.is_empty() {
-            self.keep_full(entries().map(|(column, value)| FullColumn {
+            self.keep_full(columns.iter().zip(values).map(|(&column, &value)| FullColumn {
                 column,
                 least: value,
                 most: value,
@@ -188,6 +208,11 @@ impl ColumnStats {
             used_columns: used.iter().map(|&column| column as u32).collect(),
         }
     }
+}
+
+#[inline(always)]
+fn count_ones(words: &[u64]) -> usize {
+    words.iter().map(|word| word.count_ones() as usize).sum()
 }
 
 impl FullColumn {

@@ -34,9 +34,9 @@ fn assert_close(found: &[f64], expected: &Array2<f64>, tolerance: f64) {
 }
 
 fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
-    let stats = ColumnStats::decode(&ColumnStats::of(&source.features(), false).encode());
+    let mut stats = ColumnStats::decode(&ColumnStats::of(&source.features(), false).encode());
     assert_eq!(stats.nonzeros, x.iter().filter(|&&value| value != 0.0).count());
-    let columns = Columns::new(&stats);
+    let columns = Columns::new(&mut stats);
     let matrix = Matrix::new(
         source,
         stats.nonzeros,
@@ -211,7 +211,7 @@ fn tall_wide_data_is_cut_into_stripes_that_fit_their_indices() {
     let indices: Vec<usize> = (0..rows).map(|row| row * 7 % columns).collect();
     let values: Vec<f64> = (0..rows).map(|row| 0.1 + row as f64).collect();
     let features = Features::csr(columns, &offsets, &indices, &values).unwrap();
-    let stored = Columns::new(&ColumnStats::of(&features, false));
+    let stored = Columns::new(&mut ColumnStats::of(&features, false));
     let matrix = Matrix::new(Source::Borrowed(features), rows, &stored, None, 1);
     let v: Vec<f64> = (0..columns).map(|column| column as f64).collect();
     let mut out = vec![0.0; rows];

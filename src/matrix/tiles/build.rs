@@ -1,5 +1,7 @@
 //! Making stripes: from rows, and from some rows of other stripes.
 
+use std::array::from_fn;
+
 use super::stripe::{Entries, MOST_ROWS, Stripe, UPPER};
 use crate::matrix::Columns;
 use crate::matrix::source::Piece;
@@ -10,21 +12,26 @@ const INTERLEAVE: usize = 8;
 /// The entries of a tile are interleaved in groups that fit the first-level cache.
 const GROUP: usize = 2048;
 
-/// What must be known of some rows before their entries can be put in place.
-struct Tally {
-    starts: Vec<usize>,
+/// An entry's position in its tile, and the lower and upper half of its value.
+type Entry = [u32; 3];
+
+/// Some rows' entries, band by band.
+struct Bands {
+    tiles: Vec<Vec<Entry>>,
+    /// The entries in each row.
     lengths: Vec<u32>,
     /// The bits that are set in some value, and in every value.
     some: u64,
     every: u64,
 }
 
-impl Tally {
+impl Bands {
     fn new(piece: &Piece<'_>, columns: &Columns, band_bits: u32) -> Self {
         let (mut some, mut every) = (0, u64::MAX);
         let mut lengths = Vec::with_capacity(piece.rows.len());
-        // Neighbours are often in one band, and must not wait for one counter.
-        let mut counts = vec![[0; 4]; columns.len().div_ceil(1 << band_bits)];
+        let count = columns.len().div_ceil(1 << band_bits);
+        let room = piece.entries() / count * 2;
+        let mut tiles = Vec::from_iter((0..count).map(|_| Vec::with_capacity(room)));
         columns.for_each_chunk(
             piece,
             #[inline(always)]
@@ -32,19 +39,46 @@ impl Tally {
                 (some, every) = chunk.values.iter().fold((some, every), |(some, every), value| {
                     (some | value.to_bits(), every & value.to_bits())
                 });
-                lengths.extend(chunk.rows().map(|(_, columns, _)| columns.len() as u32));
-                let counts = &mut counts[..];
-                for (at, &column) in chunk.columns.iter().enumerate() {
-                    counts[(column >> band_bits) as usize][at % 4] += 1;
+                let (tiles, band_bits) = (&mut tiles[..], band_bits);
+                for (row, columns, values) in chunk.rows() {
+                    lengths.push(columns.len() as u32);
+                    for (&column, value) in columns.iter().zip(values) {
+                        let position = (row as u32) << 16 | column & ((1 << band_bits) - 1);
+                        let bits = value.to_bits();
+                        let entry = [position, bits as u32, (bits >> 32) as u32];
+                        tiles[(column >> band_bits) as usize].push(entry);
+                    }
                 }
             },
         );
-        let mut starts = vec![0];
-        starts.extend(counts.iter().scan(0, |end, counts| {
-            *end += counts.iter().sum::<usize>();
-            Some(*end)
-        }));
-        Self { starts, lengths, some, every }
+        Self { tiles, lengths, some, every }
+    }
+
+    /// One `part` of each entry, tile after tile.
+    fn interleaved<T: Copy>(&self, part: impl Fn(Entry) -> T) -> Vec<T> {
+        let mut out = Vec::with_capacity(self.tiles.iter().map(Vec::len).sum());
+        for group in self.tiles.iter().flat_map(|tile| tile.chunks(GROUP)) {
+            let rounds = group.len() / INTERLEAVE;
+            let runs: [_; INTERLEAVE] = from_fn(|k| &group[k * rounds..][..rounds]);
+            for at in 0..rounds {
+                out.extend_from_slice(&from_fn::<_, INTERLEAVE, _>(|k| part(runs[k][at])));
+            }
+            out.extend(group[INTERLEAVE * rounds..].iter().map(|&entry| part(entry)));
+        }
+        out
+    }
+
+    fn entries(&self) -> Entries {
+        let word = |[position, _, upper]: Entry| u64::from(upper) << 32 | u64::from(position);
+        if self.some == self.every {
+            let positions = self.interleaved(|[position, ..]| position);
+            Entries::Uniform { positions, value: f64::from_bits(self.some) }
+        } else if self.some & !UPPER == 0 {
+            Entries::Short { words: self.interleaved(word) }
+        } else {
+            let lower = self.interleaved(|[_, lower, _]| lower);
+            Entries::Full { words: self.interleaved(word), lower }
+        }
     }
 }
 
@@ -52,31 +86,10 @@ impl Stripe {
     /// Bands are 2^`band_bits` ≤ 2^16 columns wide.
     pub fn new(piece: &Piece<'_>, columns: &Columns, band_bits: u32) -> Self {
         assert!(piece.rows.len() <= MOST_ROWS && band_bits <= 16);
-        let Tally { starts, lengths, some, every } = Tally::new(piece, columns, band_bits);
-        let (source, count) = ((piece, columns, band_bits), starts[starts.len() - 1]);
-        let entries = if some == every {
-            let mut positions = vec![0; count];
-            let out = &mut positions[..];
-            distribute(source, &starts, move |at, position, _| out[at] = position);
-            Entries::Uniform {
-                positions: interleaved(positions, &starts),
-                value: f64::from_bits(some),
-            }
-        } else if some & !UPPER == 0 {
-            let mut words = vec![0; count];
-            let out = &mut words[..];
-            distribute(source, &starts, move |at, position, bits| {
-                out[at] = bits | u64::from(position)
-            });
-            Entries::Short { words: interleaved(words, &starts) }
-        } else {
-            let (mut words, mut lower) = (vec![0; count], vec![0; count]);
-            let out = (&mut words[..], &mut lower[..]);
-            distribute(source, &starts, move |at, position, bits| {
-                (out.0[at], out.1[at]) = (bits & UPPER | u64::from(position), bits as u32);
-            });
-            Entries::Full { words: interleaved(words, &starts), lower: interleaved(lower, &starts) }
-        };
+        let bands = Bands::new(piece, columns, band_bits);
+        let mut starts = vec![0];
+        bands.tiles.iter().for_each(|tile| starts.push(starts[starts.len() - 1] + tile.len()));
+        let (entries, lengths) = (bands.entries(), bands.lengths);
         let rows = piece.first_row..piece.first_row + piece.rows.len();
         Self {
             rows,
@@ -112,47 +125,6 @@ impl Stripe {
         };
         Self { rows: self.rows.clone(), starts, lengths: Vec::new(), entries, ..*self }
     }
-}
-
-/// Gives `put` each entry's place in the stripe, its position in its tile and its value's bits.
-fn distribute(
-    (piece, columns, band_bits): (&Piece<'_>, &Columns, u32),
-    starts: &[usize],
-    mut put: impl FnMut(usize, u32, u64),
-) {
-    let mut next = starts.to_vec();
-    columns.for_each_chunk(
-        piece,
-        #[inline(always)]
-        |chunk| {
-            let (next, band_bits) = (&mut next[..], band_bits);
-            for (row, columns, values) in chunk.rows() {
-                for (&column, value) in columns.iter().zip(values) {
-                    let next = &mut next[(column >> band_bits) as usize];
-                    let at = std::mem::replace(next, *next + 1);
-                    put(at, (row as u32) << 16 | column & ((1 << band_bits) - 1), value.to_bits());
-                }
-            }
-        },
-    );
-    // The kernels trust each tile to hold only its own band's entries.
-    assert!(next.iter().zip(&starts[1..]).all(|(reached, end)| reached == end));
-}
-
-fn interleaved<T: Copy>(mut items: Vec<T>, starts: &[usize]) -> Vec<T> {
-    let mut copy = Vec::with_capacity(GROUP);
-    for tile in starts.windows(2) {
-        for group in items[tile[0]..tile[1]].chunks_mut(GROUP) {
-            group[..].clone_into(&mut copy);
-            let (rounds, _) = group.as_chunks_mut::<INTERLEAVE>();
-            let parts: [_; INTERLEAVE] =
-                std::array::from_fn(|i| &copy[i * rounds.len()..][..rounds.len()]);
-            for (at, round) in rounds.iter_mut().enumerate() {
-                *round = std::array::from_fn(|i| parts[i][at]);
-            }
-        }
-    }
-    items
 }
 
 /// The `count` items for which `keep` is 1. Moves the tiles' `starts` along with them.
