@@ -162,6 +162,13 @@ impl<'a> Matrix<'a> {
         tiles.sweep(order, v, visit)
     }
 
+    /// `sum` = Xᵀ·u and `products` = X·`sum`, on what a [`sweep`](Self::sweep) reads.
+    pub fn sum_and_project(&self, u: &[f64], sum: &mut [f64], products: &mut [f64]) {
+        let Layout::Tiles(tiles) = &self.layout else { unreachable!("only tiles have stripes") };
+        tiles.backward(Reading::Rough, u, 1, sum);
+        tiles.forward(Reading::Rough, sum, &[0.0], products);
+    }
+
     /// out = X·v.
     pub fn multiply(&self, v: &[f64], width: usize, out: &mut [f64]) {
         self.forward(Reading::Exact, v, width, out);

@@ -23,10 +23,11 @@ const LONGEST_MOVE: f64 = 2.0;
 /// **Storage.** Two vectors over the variables, and three over the rows.
 pub(super) struct Ascent<'a, L> {
     problem: &'a Problem<'a>,
-    /// Xᵀβ on the stored columns, and then the constant's weight if there is one.
-    sum: Vec<f64>,
-    /// The mean row at unit length.
+    /// Xᵀβ but for its part along the mean, and then the constant's weight if there is one.
+    pub weights: Vec<f64>,
+    /// A multiple of the mean row, and the factor that brings it to unit length.
     mean: Vec<f64>,
+    unit: f64,
     rows: Rows<'a, L>,
 }
 
@@ -40,7 +41,7 @@ struct Rows<'a, L> {
     constant: f64,
     /// The weights of the mean row and of the constant.
     shared: [f64; 2],
-    /// The part of Xᵀβ along the mean, which the first of those replaces.
+    /// The part of the weights along the mean, which the first of those replaces.
     replaced: f64,
     /// β.
     multiples: Vec<f64>,
@@ -48,21 +49,23 @@ struct Rows<'a, L> {
     implied: Vec<f64>,
 }
 
-/// Estimates from some moves.
+/// Estimates from the moves of a sweep.
 pub(super) struct Measures {
     /// The duality gap that they met.
     pub gap: f64,
     /// The summed loss at the implied scores.
     pub loss: f64,
+    pub penalty: f64,
 }
 
 impl<'a, L: ScalarLoss> Ascent<'a, L> {
     pub fn new(problem: &'a Problem<'a>, loss: L) -> Self {
-        let (mut mean, mut along) = (vec![0.0; problem.variables()], Vec::new());
-        problem.sum_rows(&problem.losses.costs, &mut mean);
-        mean[problem.design.columns.len()..].fill(0.0);
-        vector::scale(vector::norm(&mean).max(f64::MIN_POSITIVE).recip(), &mut mean);
-        problem.multiply(&mean, &mut along);
+        let Problem { design, losses, .. } = problem;
+        let (mut mean, mut along) = (vec![0.0; problem.variables()], losses.costs.clone());
+        design.matrix.sum_and_project(&losses.costs, &mut mean[..design.columns.len()], &mut along);
+        problem.charge(1.0);
+        let unit = vector::norm(&mean).max(f64::MIN_POSITIVE).recip();
+        vector::scale(unit, &mut along);
         let multiples = vec![0.0; along.len()];
         let rows = Rows {
             implied: problem.offsets.unwrap_or(&multiples).to_vec(),
@@ -74,7 +77,7 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
             along,
             multiples,
         };
-        Self { problem, sum: vec![0.0; mean.len()], mean, rows }
+        Self { problem, weights: vec![0.0; mean.len()], mean, unit, rows }
     }
 
     /// About the largest eigenvalue of one stripe's Gram matrix without the mean, by the power
@@ -83,7 +86,7 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
         let middle = self.problem.design.matrix.stripes() / 2;
         let order = vec![middle; middle.clamp(POWER_STEPS.0, POWER_STEPS.1)];
         let (mut direction, mut growth) = (Vec::new(), 0.0);
-        self.problem.sweep(&order, &mut self.sum, |rows, image| {
+        self.problem.sweep(&order, &mut self.weights, |rows, image| {
             let along = &self.rows.along[rows];
             if direction.is_empty() {
                 direction.resize(along.len(), 0.0);
@@ -91,14 +94,14 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
             }
             vector::axpy(-vector::dot(along, &direction), along, image);
             growth = vector::norm(image).max(f64::MIN_POSITIVE);
-            // The sum holds the rows in the old direction, so it needs only the difference.
+            // The weights hold the rows in the old direction, so they need only the difference.
             vector::sweep([image, &mut direction], [], |_, [image, direction], []| {
                 let new = *image / growth;
                 (*image, *direction) = (new - *direction, new);
                 []
             });
         });
-        vector::fill(0.0, &mut self.sum);
+        vector::fill(0.0, &mut self.weights);
         growth
     }
 
@@ -119,17 +122,24 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
         let mut order: Vec<usize> = (0..self.problem.design.matrix.stripes()).collect();
         fastrand::Rng::with_seed(seed).shuffle(&mut order);
         let mut gap = 0.0;
-        self.problem.sweep(&order, &mut self.sum, |rows, scores| {
+        self.problem.sweep(&order, &mut self.weights, |rows, scores| {
             gap += self.rows.visit(rows, squared_length, scores);
         });
-        let shared = self.rows.step_shared(squared_length);
-        Measures { gap: gap + shared.gap, ..shared }
+        let [shared_gap, loss] = self.rows.step_shared(squared_length);
+        Measures { gap: gap + shared_gap, loss, penalty: self.settle() }
     }
 
-    pub fn write_weights(&self, out: &mut [f64]) {
-        let along = self.rows.shared[0] - self.rows.replaced;
-        vector::update(out, [&self.sum, &self.mean], move |_, [sum, mean]| sum + along * mean);
-        out[self.problem.design.columns.len()..].fill(self.rows.shared[1]);
+    /// Puts the shared variables into the weights, and gives the penalty there.
+    fn settle(&mut self) -> f64 {
+        let rows = &mut self.rows;
+        let along = self.unit * (rows.shared[0] - rows.replaced);
+        rows.replaced = rows.shared[0];
+        self.weights[self.problem.design.columns.len()..].fill(rows.shared[1]);
+        let penalties = self.problem.penalties;
+        0.5 * penalties.sweep([&mut self.weights], [&self.mean], move |factor, [weight], [mean]| {
+            *weight += along * mean;
+            [factor * *weight * *weight]
+        })[0]
     }
 }
 
@@ -167,8 +177,9 @@ impl<L: ScalarLoss> Rows<'_, L> {
         gap
     }
 
-    /// A Newton step on the shared variables, for rows that give way by their `squared_length`.
-    fn step_shared(&mut self, squared_length: f64) -> Measures {
+    /// A Newton step on the shared variables, for rows that give way by their `squared_length`. Gives
+    /// what it gains, and the summed loss before it.
+    fn step_shared(&mut self, squared_length: f64) -> [f64; 2] {
         let Self { loss, constant, problem, shared, .. } = *self;
         let [value, g0, g1, h00, h10, h11] = vector::sweep(
             [],
@@ -186,6 +197,6 @@ impl<L: ScalarLoss> Rows<'_, L> {
         let determinant = h00 * h11 - h10 * h10;
         let change = [(h10 * g1 - h11 * g0) / determinant, (h10 * g0 - h00 * g1) / determinant];
         self.shared = [shared[0] + change[0], shared[1] + change[1]];
-        Measures { gap: (0.5 * (g0 * change[0] + g1 * change[1])).abs(), loss: value }
+        [(0.5 * (g0 * change[0] + g1 * change[1])).abs(), value]
     }
 }

@@ -69,16 +69,16 @@ fn ascend(
     ascent.fit_shared_alone();
     let most = MOST_SWEEPS.min(budget.left().max_iterations / 2);
     let wanted = certificate::tolerance(problem).powi(2);
-    let (mut x, mut value, mut gaps) = (start.x.to_vec(), start.value, [f64::INFINITY; 2]);
+    let (mut value, mut gaps) = (start.value, [f64::INFINITY; 2]);
     for sweep in 0..most {
-        let gap = gaps[0].min(value);
-        if !budget.begin_iteration(&x, value, (2.0 * gap).sqrt(), gap) {
+        let (x, gap) =
+            (if sweep == 0 { &start.x } else { &ascent.weights[..] }, gaps[0].min(value));
+        if !budget.begin_iteration(x, value, (2.0 * gap).sqrt(), gap) {
             break;
         }
         let swept = ascent.sweep(sweep as u64, squared_length);
         budget.spend(Counts::steps(1, 0));
-        ascent.write_weights(&mut x);
-        value = swept.loss + problem.penalties.smooth_value(&x);
+        value = swept.loss + swept.penalty;
         // The first sweep starts from β = 0, which no scores imply, so it measures nothing.
         let gap = if sweep == 0 { f64::INFINITY } else { swept.gap };
         let pays = gap <= SLOW * gaps[1];
@@ -89,5 +89,5 @@ fn ascend(
             break;
         }
     }
-    Some(x)
+    Some(ascent.weights)
 }

@@ -11,7 +11,10 @@ use super::stripe::Stripe;
 use super::{LEAST_TASK_ENTRIES, Tiles};
 use crate::matrix::{Reading, add_into, split_lengths};
 
-/// One thread's share of every stripe.
+/// With one each, the first thread to end would fall asleep, and be late for the next stripe.
+const RUNS_PER_THREAD: usize = 4;
+
+/// One task's share of every stripe.
 struct Run<'v> {
     bands: Range<usize>,
     v: &'v mut [f64],
@@ -49,7 +52,10 @@ impl Tiles {
     fn runs<'v>(&self, v: &'v mut [f64]) -> Vec<Run<'v>> {
         let entries = self.entries();
         let worthwhile = entries / self.stripes.len() / (LEAST_TASK_ENTRIES / 2);
-        let count = worthwhile.clamp(1, rayon::current_num_threads());
+        let count = match worthwhile.min(rayon::current_num_threads()) {
+            ..=1 => 1,
+            threads => (RUNS_PER_THREAD * threads).min(self.bands.len()),
+        };
         let mut runs = vec![0..0; count];
         let mut before = 0;
         for (band, &own) in self.bands.iter().enumerate() {
