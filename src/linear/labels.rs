@@ -156,21 +156,20 @@ impl Labels {
         };
         let own_factor_only = problems > 1 && settings.class_weights != ClassWeights::Balanced;
         let is_regression = loss.is_regression();
-        let target_and_factor = |row: usize| {
-            if is_regression {
-                return loss.prepare(self.rows.targets[row]);
-            }
-            if let Some(sets) = &self.rows.label_sets {
-                let has = sets.row(row).contains(&self.classes[problem]);
-                return (2.0 * f64::from(has) - 1.0, totals.factors[problem][usize::from(has)]);
-            }
-            let place = self.place(row);
+        let of_class = |(place, factors): (usize, &[f64; 2])| {
             let target =
                 if width > 1 { place as f64 } else { 2.0 * f64::from(place == problem) - 1.0 };
-            (
-                target,
-                if own_factor_only && place != problem { 1.0 } else { totals.factors[place][1] },
-            )
+            (target, if own_factor_only && place != problem { 1.0 } else { factors[1] })
+        };
+        // A table, since a branch on the rows' classes could not be predicted.
+        let by_class: Vec<_> = totals.factors.iter().enumerate().map(of_class).collect();
+        let target_and_factor = |row: usize| match &self.rows.label_sets {
+            _ if is_regression => loss.prepare(self.rows.targets[row]),
+            Some(sets) => {
+                let has = sets.row(row).contains(&self.classes[problem]);
+                (2.0 * f64::from(has) - 1.0, totals.factors[problem][usize::from(has)])
+            }
+            None => by_class[self.place(row)],
         };
         let row_loss = |row: usize| {
             let (target, factor) = target_and_factor(row);
@@ -261,7 +260,8 @@ fn distinct(labels: impl Iterator<Item = i32>) -> Vec<i32> {
     const SCANNED: usize = 16;
     let (mut classes, mut seen) = (Vec::new(), HashSet::new());
     for label in labels {
-        if !classes.iter().take(SCANNED).any(|&class| class == label) && seen.insert(label) {
+        let is_known = classes.iter().take(SCANNED).fold(false, |is, &class| is | (class == label));
+        if !is_known && seen.insert(label) {
             classes.push(label);
         }
     }

@@ -20,13 +20,12 @@ impl Sample<'_> {
     #[inline(always)]
     pub fn weight(&self, row: usize) -> f64 {
         let chance = self.importance[row] * self.rate;
-        if chance >= 1.0 {
-            return 1.0;
-        }
         // The draw depends on the row alone, not on the thread or process that meets it.
         let mixed =
             ((self.first_row + row) as u64 ^ self.seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        if fastrand::Rng::with_seed(mixed).f64() < chance { 1.0 / chance } else { 0.0 }
+        let is_drawn = fastrand::Rng::with_seed(mixed).f64() < chance;
+        // A quotient, since a branch on a draw could not be predicted.
+        f64::from(is_drawn) / chance.max(f64::MIN_POSITIVE).min(1.0)
     }
 
     /// Each row's weight.
