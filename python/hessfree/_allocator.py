@@ -1,17 +1,18 @@
-"""Loads the compiled module with its allocator set to give large free regions back at once.
+"""Loads the compiled module with its allocator's settings, which it reads only from the environment.
 
-Otherwise the allocator would wait for the next fit to do so, and NumPy could not use that memory.
-It reads the setting only from the environment, as it is loaded.
+Large free regions go back at once. Otherwise that would wait for the next fit, and NumPy could not
+use the memory. Smaller ones stay for a second, since faulting them in again slows a fit by a tenth.
 """
 
 import importlib
 import os
 
-_SETTING = "MIMALLOC_ARENA_PURGE_MULT"
+_SETTINGS = {"MIMALLOC_ARENA_PURGE_MULT": "0", "MIMALLOC_PURGE_DELAY": "1000"}
 
-if _SETTING not in os.environ:
-    os.environ[_SETTING] = "0"
-    try:
-        importlib.import_module("._core", __package__)
-    finally:
-        del os.environ[_SETTING]
+_unset = {name: value for name, value in _SETTINGS.items() if name not in os.environ}
+os.environ.update(_unset)
+try:
+    importlib.import_module("._core", __package__)
+finally:
+    for _name in _unset:
+        del os.environ[_name]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Vector = NDArray[np.float64]
-_ModelArrays = tuple[NDArray[np.intp], _Vector, _Vector]
+_ModelArrays = tuple[NDArray[np.intp] | None, _Vector, _Vector]
 _Path = str | os.PathLike[str]
 _Dict = dict[str, Any]
 

@@ -48,8 +48,11 @@ def _check_structure(X: Any, check_csr_indices: bool) -> None:
         _check_range(X.row, X.shape[0], "row")
         _check_range(X.col, X.shape[1], "col")
     elif X.format in ("csr", "csc", "bsr"):
-        is_converted = X.format != "csr" or X.dtype not in (np.float32, np.float64)
-        _check_compressed(X, check_csr_indices or is_converted)
+        _check_compressed(X, check_csr_indices or not _is_readable(X))
+
+
+def _is_readable(X: Any) -> bool:
+    return X.format == "csr" and X.dtype in (np.float32, np.float64)
 
 
 def features(estimator: Any, X: Any, *, reset: bool, for_core: bool = False) -> Any:
@@ -59,6 +62,9 @@ def features(estimator: Any, X: Any, *, reset: bool, for_core: bool = False) -> 
     """
     if sparse.issparse(X) and X.ndim == 2:
         _check_structure(X, check_csr_indices=not for_core)
+        # scikit-learn's check would change nothing, and take a share of a small fit's time.
+        if for_core and _is_readable(X) and min(X.shape) > 0:
+            return validate_data(estimator, X, reset=reset, skip_check_array=True)
     return validate_data(
         estimator,
         X,
@@ -91,9 +97,11 @@ def targets(estimator: Any, X: Any, y: Any) -> NDArray[Any]:
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None")
-    column: NDArray[Any] = column_or_1d(y, warn=True)
+    is_plain = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biuf"
+    column: NDArray[Any] = np.ascontiguousarray(y) if is_plain else column_or_1d(y, warn=True)
     check_consistent_length(X, column)
-    assert_all_finite(column, input_name="y")
+    if not (is_plain and np.isfinite(column).all()):
+        assert_all_finite(column, input_name="y")
     return column
 
 

@@ -46,7 +46,8 @@ class Path:
 
     width: int
     Cs: Sequence[float]
-    columns: NDArray[np.integer]
+    # None for all.
+    columns: NDArray[np.integer] | None
     # Fits × outputs × columns, and fits × outputs.
     coef: Vector
     intercept: Vector
@@ -60,7 +61,7 @@ class Path:
 
     def __getitem__(self, fit: int) -> Weights:
         coef = self.coef[fit]
-        if len(self.columns) < self.width:
+        if self.columns is not None and len(self.columns) < self.width:
             coef = np.zeros((len(coef), self.width))
             # NumPy scatters along one axis several times as fast as along two.
             for whole, used in zip(coef, self.coef[fit], strict=True):
@@ -71,7 +72,8 @@ class Path:
         """A row for each fit, with its outputs' coefficients one after another."""
         fits, outputs, _ = self.coef.shape
         compact = sparse.csr_array(self.coef.reshape(fits, -1))
-        columns = (self.width * np.arange(outputs)[:, np.newaxis] + self.columns).ravel()
+        used = np.arange(self.width) if self.columns is None else self.columns
+        columns = (self.width * np.arange(outputs)[:, np.newaxis] + used).ravel()
         arrays = compact.data, columns[compact.indices], compact.indptr
         return sparse.csr_array(arrays, shape=(fits, outputs * self.width))
 

@@ -38,20 +38,33 @@ fn orientation(classes: usize, outputs: usize) -> impl Fn(f64) -> f64 {
     move |weight| if is_flipped { 0.0 - weight } else { weight }
 }
 
-/// The columns that any of some models uses, their weights on those (models × outputs × columns),
-/// and their intercepts (models × outputs).
+/// A lone model that uses this share of the columns gets them all, which Python would do next.
+const WORTH_ALL: f64 = 0.125;
+
+/// The columns that any of some models uses (`None` for all), their weights on those (models ×
+/// outputs × columns), and their intercepts (models × outputs).
 #[derive(IntoPyObject)]
 pub struct ModelArrays<'py>(
-    Bound<'py, PyArray1<isize>>,
+    Option<Bound<'py, PyArray1<isize>>>,
     Bound<'py, PyArray3<f64>>,
     Bound<'py, PyArray2<f64>>,
 );
 
 impl<'py> ModelArrays<'py> {
     pub fn new(py: Python<'py>, models: &[&Model]) -> PyResult<Self> {
-        let (columns, outputs) = (used_columns(models), models.first().map_or(0, |m| m.outputs()));
+        let (columns, width) = match models {
+            [one] if one.sparse_weights().0.len() as f64 >= WORTH_ALL * one.columns() as f64 => {
+                (None, one.columns())
+            }
+            _ => {
+                let columns = used_columns(models);
+                let width = columns.len();
+                (Some(columns), width)
+            }
+        };
+        let outputs = models.first().map_or(0, |model| model.outputs());
         // NumPy allocates, so that weights too many for memory raise MemoryError.
-        let shape = (models.len(), outputs, columns.len());
+        let shape = (models.len(), outputs, width);
         let coefficients = py.import("numpy")?.call_method1("zeros", (shape,))?;
         let coefficients = coefficients.cast_into::<PyArray3<f64>>()?;
         let mut intercepts = Array2::zeros((models.len(), outputs));
@@ -61,14 +74,15 @@ impl<'py> ModelArrays<'py> {
             let orient = orientation(model.classes().len(), outputs);
             let ((used, weights), mut place) = (model.sparse_weights(), 0);
             let (dense, weights) =
-                (&mut dense[fit * outputs * columns.len()..], weights.as_standard_layout());
+                (&mut dense[fit * outputs * width..], weights.as_standard_layout());
             let rows = weights.as_slice().unwrap_or_default().chunks_exact(outputs);
             for (&column, row) in used.iter().zip(rows) {
-                while columns[place] < column {
-                    place += 1;
-                }
+                place = match &columns {
+                    Some(all) => place + all[place..].iter().take_while(|&&j| j < column).count(),
+                    None => column as usize,
+                };
                 for (output, &weight) in row.iter().enumerate() {
-                    dense[output * columns.len() + place] = orient(weight);
+                    dense[output * width + place] = orient(weight);
                 }
             }
             for (output, intercept) in model.intercepts().into_iter().enumerate() {
@@ -76,7 +90,7 @@ impl<'py> ModelArrays<'py> {
             }
         }
         drop(writable);
-        let columns = PyArray1::from_iter(py, columns.iter().map(|&column| column as isize));
+        let columns = columns.map(|all| PyArray1::from_iter(py, all.iter().map(|&j| j as isize)));
         Ok(Self(columns, coefficients, PyArray2::from_array(py, &intercepts)))
     }
 }
