@@ -249,7 +249,8 @@ impl Problem<'_> {
         })
     }
 
-    fn score(&self, x: &[f64], scores: &mut Vec<f64>) {
+    /// X·x, with the offsets.
+    pub fn score(&self, x: &[f64], scores: &mut Vec<f64>) {
         let (weights, constants) =
             x.split_at(x.len().min(self.design.columns.len() * self.width()));
         let used = self.few_columns_in_use(weights);

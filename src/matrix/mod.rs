@@ -162,11 +162,11 @@ impl<'a> Matrix<'a> {
         tiles.sweep(order, v, visit)
     }
 
-    /// `sum` = Xᵀ·u and `products` = X·`sum`, on what a [`sweep`](Self::sweep) reads.
+    /// On the stored columns of tiles: `sum` = Xᵀ·u to six digits, and `products` = X·`sum`.
     pub fn sum_and_project(&self, u: &[f64], sum: &mut [f64], products: &mut [f64]) {
         let Layout::Tiles(tiles) = &self.layout else { unreachable!("only tiles have stripes") };
         tiles.backward(Reading::Rough, u, 1, sum);
-        tiles.forward(Reading::Rough, sum, &[0.0], products);
+        tiles.forward(Reading::Exact, sum, &[0.0], products);
     }
 
     /// out = X·v.

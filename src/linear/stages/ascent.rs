@@ -8,13 +8,14 @@
 
 use std::ops::Range;
 
-use crate::linear::loss::ScalarLoss;
+use super::Evaluated;
+use crate::linear::loss::{RowState, ScalarLoss};
 use crate::linear::problem::Problem;
 use crate::vector;
 
 /// The least and the most. Each reads one stripe, which on small data is much of a pass.
 const POWER_STEPS: (usize, usize) = (5, 8);
-/// Newton steps on the shared variables before the first sweep, and on a row at each visit.
+/// Newton steps that fit the shared variables, and those on a row at each visit.
 const SHARED_STEPS: usize = 5;
 const ROW_STEPS: usize = 2;
 /// The most that one Newton step on a row may change its implied score.
@@ -107,14 +108,19 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
 
     /// Fits the shared variables with all other weights at zero.
     pub fn fit_shared_alone(&mut self) {
-        let rows = &mut self.rows;
-        for _ in 0..SHARED_STEPS {
-            let before = rows.shared;
-            rows.step_shared(0.0);
-            let [mean, weight] = [0, 1].map(|k| rows.shared[k] - before[k]);
-            let intercept = weight * rows.constant;
-            vector::update(&mut rows.implied, [&rows.along], |t, [a]| t + mean * a + intercept);
-        }
+        let mut scores = std::mem::take(&mut self.rows.implied);
+        self.rows.fit_shared(&mut scores);
+        self.rows.implied = scores;
+    }
+
+    /// The point after a sweep, with the shared variables fitted to the true scores. The curvature
+    /// is greatest along those, so their small error would soon be most of the gradient.
+    pub fn point(&mut self) -> Evaluated {
+        let mut rows = RowState::default();
+        self.problem.score(&self.weights, &mut rows.scores);
+        self.rows.fit_shared(&mut rows.scores);
+        self.settle();
+        Evaluated::from_scores(self.problem, self.weights.clone(), rows)
     }
 
     /// Visits every stripe, taking a unit of a row's βᵢ to move its score by `squared_length`.
@@ -125,8 +131,9 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
         self.problem.sweep(&order, &mut self.weights, |rows, scores| {
             gap += self.rows.visit(rows, squared_length, scores);
         });
-        let [shared_gap, loss] = self.rows.step_shared(squared_length);
-        Measures { gap: gap + shared_gap, loss, penalty: self.settle() }
+        let (change, [_, loss]) = self.rows.shared_step(&self.rows.implied, squared_length);
+        self.rows.shared = [0, 1].map(|k| self.rows.shared[k] + change[k]);
+        Measures { gap, loss, penalty: self.settle() }
     }
 
     /// Puts the shared variables into the weights, and gives the penalty there.
@@ -177,16 +184,29 @@ impl<L: ScalarLoss> Rows<'_, L> {
         gap
     }
 
-    /// A Newton step on the shared variables, for rows that give way by their `squared_length`. Gives
-    /// what it gains, and the summed loss before it.
-    fn step_shared(&mut self, squared_length: f64) -> [f64; 2] {
+    /// Fits the shared variables with the other weights fixed, and moves the `scores` with them.
+    fn fit_shared(&mut self, scores: &mut [f64]) {
+        for _ in 0..SHARED_STEPS {
+            let ([mean, weight], [gain, loss]) = self.shared_step(scores, 0.0);
+            self.shared = [self.shared[0] + mean, self.shared[1] + weight];
+            let intercept = weight * self.constant;
+            vector::update(scores, [&self.along], |score, [a]| score + mean * a + intercept);
+            if gain <= f64::EPSILON * loss {
+                break;
+            }
+        }
+    }
+
+    /// The Newton step on the shared variables, for rows that give way by their `squared_length`;
+    /// then what it gains, and the summed loss at the `scores`.
+    fn shared_step(&self, scores: &[f64], squared_length: f64) -> ([f64; 2], [f64; 2]) {
         let Self { loss, constant, problem, shared, .. } = *self;
         let [value, g0, g1, h00, h10, h11] = vector::sweep(
             [],
-            [&self.implied, &self.along, &problem.losses.targets, &problem.losses.costs],
+            [scores, &self.along, &problem.losses.targets, &problem.losses.costs],
             #[inline(always)]
-            move |_, [], [implied, along, target, cost]| {
-                let [value, slope, curvature] = loss.at(implied, target);
+            move |_, [], [score, along, target, cost]| {
+                let [value, slope, curvature] = loss.at(score, target);
                 let (slope, h) = (cost * slope, cost * curvature);
                 let (a, c, h) = (along, constant, h / (1.0 + squared_length * h));
                 [cost * value, slope * a, slope * c, h * a * a, h * a * c, h * c * c]
@@ -196,7 +216,6 @@ impl<L: ScalarLoss> Rows<'_, L> {
         let (g0, g1, h00, h11) = (g0 + shared[0], g1 + ridge * shared[1], h00 + 1.0, h11 + ridge);
         let determinant = h00 * h11 - h10 * h10;
         let change = [(h10 * g1 - h11 * g0) / determinant, (h10 * g0 - h00 * g1) / determinant];
-        self.shared = [shared[0] + change[0], shared[1] + change[1]];
-        [(0.5 * (g0 * change[0] + g1 * change[1])).abs(), value]
+        (change, [(0.5 * (g0 * change[0] + g1 * change[1])).abs(), value])
     }
 }

@@ -17,10 +17,10 @@ const MOST_ADDED_STIFFNESS: f64 = 6.0;
 const CAUTION: f64 = 1.4;
 /// Newton takes over once two sweeps leave more than this share of the gap.
 const SLOW: f64 = 0.36;
-/// Sweeps end at this share of the wanted gap, since one more costs far less than a Newton step.
-const NEAR: f64 = 0.7;
-/// The end of a sweep is reckoned to be this share of a sweep further on than its gap says.
-const AHEAD: f64 = 0.7;
+/// A sweep that cuts the gap to a share r leaves about this times r² of the gap that it met: the
+/// slower it is, the stiffer the directions that are left. Measured on imdb and news20, for r from
+/// 0.001 to 0.2.
+const LEFT: f64 = 20.0;
 
 /// It starts from the dual point 0, whatever point it is given.
 pub(in crate::linear) struct DualSweeps;
@@ -42,19 +42,19 @@ impl Stage for DualSweeps {
             _ => None,
         };
         Ok(match swept {
-            Some(x) => start.or_lower(problem, Evaluated::new(problem, x)),
+            Some(end) => start.or_lower(problem, end),
             None => start,
         })
     }
 }
 
-/// The weights that the sweeps lead to, unless the rows are too stiff or overlap too much.
+/// The point that the sweeps lead to, unless the rows are too stiff or overlap too much.
 fn ascend(
     problem: &Problem<'_>,
     loss: impl ScalarLoss,
     start: &Evaluated,
     budget: &mut Budget,
-) -> Option<Vec<f64>> {
+) -> Option<Evaluated> {
     let curvature = problem.mean_cost() * loss.at(0.0, 1.0)[2];
     let own = problem.design.stats.largest_squared_norm;
     if curvature * own > MOST_STIFFNESS {
@@ -67,27 +67,54 @@ fn ascend(
         return None;
     }
     ascent.fit_shared_alone();
+    sweep_until_proved(problem, &mut ascent, squared_length, start, budget)
+}
+
+/// A test of the gap costs a pass, so it waits until it is expected to hold.
+fn sweep_until_proved(
+    problem: &Problem<'_>,
+    ascent: &mut Ascent<'_, impl ScalarLoss>,
+    squared_length: f64,
+    start: &Evaluated,
+    budget: &mut Budget,
+) -> Option<Evaluated> {
     let most = MOST_SWEEPS.min(budget.left().max_iterations / 2);
     let wanted = certificate::tolerance(problem).powi(2);
     let (mut value, mut gaps) = (start.value, [f64::INFINITY; 2]);
     for sweep in 0..most {
-        let (x, gap) =
-            (if sweep == 0 { &start.x } else { &ascent.weights[..] }, gaps[0].min(value));
+        let x = if sweep == 0 { &start.x } else { &ascent.weights[..] };
+        let gap = gaps[0].min(value);
         if !budget.begin_iteration(x, value, (2.0 * gap).sqrt(), gap) {
-            break;
+            return (sweep > 0).then(|| ascent.point());
         }
         let swept = ascent.sweep(sweep as u64, squared_length);
         budget.spend(Counts::steps(1, 0));
         value = swept.loss + swept.penalty;
         // The first sweep starts from β = 0, which no scores imply, so it measures nothing.
-        let gap = if sweep == 0 { f64::INFINITY } else { swept.gap };
-        let pays = gap <= SLOW * gaps[1];
-        // That gap was met all along the sweep, which has closed much of it.
-        let left = gap * if gaps[0].is_finite() { libm::pow(gap / gaps[0], AHEAD) } else { 1.0 };
-        gaps = [gap, gaps[0]];
-        if !pays || left <= NEAR * wanted * swept.loss {
+        if sweep == 0 {
+            continue;
+        }
+        let before = if sweep == 1 { (start.value - value).abs() } else { gaps[0] };
+        let left = swept.gap * (LEFT * (swept.gap / before).powi(2)).min(1.0);
+        let pays = swept.gap <= SLOW * gaps[1];
+        gaps = [swept.gap, gaps[0]];
+        if !pays {
             break;
         }
+        if left <= wanted * value {
+            let mut end = ascent.point();
+            if rough_gap(problem, &mut end) <= wanted * end.value {
+                return Some(end);
+            }
+        }
     }
-    Some(ascent.weights)
+    Some(ascent.point())
+}
+
+fn rough_gap(problem: &Problem<'_>, point: &mut Evaluated) -> f64 {
+    point.find_gradient(problem);
+    certificate::rough_gap(
+        problem,
+        point.at(problem, point.gradient.as_deref().unwrap_or_default()),
+    )
 }
