@@ -115,6 +115,20 @@ fn sweeps_reach_the_optimum_in_fewer_passes_than_newton_alone() {
 }
 
 #[test]
+fn sweeps_need_no_newton_step_at_any_tolerance() {
+    let corpus = Corpus::new(|row| row);
+    for intercept in [Intercept::None, Intercept::Free] {
+        for gap in [1e-5, 2e-6, 4e-7, 8e-8] {
+            let mut settings = settings(Loss::Logistic, Penalty::L2, intercept);
+            settings.stop = Stop::RelativeGap(gap);
+            let report = corpus.fit(&settings).report;
+            assert!(report.gap_proved && report.gap.unwrap() <= gap, "{report:?}");
+            assert_eq!(report.iterations, report.dual_sweeps, "{report:?}");
+        }
+    }
+}
+
+#[test]
 fn newton_finishes_where_sweeps_fail() {
     // Equal rows move together and overshoot. The middle stripe, which is probed, has none.
     let corpus = Corpus::new(|row| if row < ROWS / 3 { row / 500 } else { row });

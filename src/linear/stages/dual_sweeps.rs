@@ -67,7 +67,7 @@ fn ascend(
         return None;
     }
     ascent.fit_shared_alone();
-    sweep_until_proved(problem, &mut ascent, squared_length, start, budget)
+    Some(sweep_until_proved(problem, &mut ascent, squared_length, start, budget))
 }
 
 /// A test of the gap costs a pass, so it waits until it is expected to hold.
@@ -77,7 +77,7 @@ fn sweep_until_proved(
     squared_length: f64,
     start: &Evaluated,
     budget: &mut Budget,
-) -> Option<Evaluated> {
+) -> Evaluated {
     let most = MOST_SWEEPS.min(budget.left().max_iterations / 2);
     let wanted = certificate::tolerance(problem).powi(2);
     let (mut value, mut gaps) = (start.value, [f64::INFINITY; 2]);
@@ -85,7 +85,8 @@ fn sweep_until_proved(
         let x = if sweep == 0 { &start.x } else { &ascent.weights[..] };
         let gap = gaps[0].min(value);
         if !budget.begin_iteration(x, value, (2.0 * gap).sqrt(), gap) {
-            return (sweep > 0).then(|| ascent.point());
+            // As the observer saw it.
+            return Evaluated::new(problem, x.to_vec());
         }
         let swept = ascent.sweep(sweep as u64, squared_length);
         budget.spend(Counts::steps(1, 0));
@@ -104,11 +105,11 @@ fn sweep_until_proved(
         if left <= wanted * value {
             let mut end = ascent.point();
             if rough_gap(problem, &mut end) <= wanted * end.value {
-                return Some(end);
+                return end;
             }
         }
     }
-    Some(ascent.point())
+    ascent.point()
 }
 
 fn rough_gap(problem: &Problem<'_>, point: &mut Evaluated) -> f64 {
