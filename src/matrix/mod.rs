@@ -118,10 +118,20 @@ impl<'a> Matrix<'a> {
     }
 
     /// A copy, good to six digits, in which the rows of zero weight are empty. `None` if it would
-    /// have more than `most_share` of the entries.
-    pub fn subsampled(&self, weights: &[f64], most_share: f64) -> Option<Matrix<'static>> {
+    /// have more than `most_share` of the entries. It reuses the memory of an `earlier` one, which
+    /// the system would otherwise clear again at every step.
+    pub fn subsampled(
+        &self,
+        weights: &[f64],
+        most_share: f64,
+        earlier: Option<Matrix>,
+    ) -> Option<Matrix<'static>> {
         let Layout::Tiles(tiles) = &self.layout else { return None };
-        let (sample, share) = tiles.subsampled(weights, most_share)?;
+        let earlier = earlier.and_then(|own| match own.layout {
+            Layout::Tiles(tiles) => Some(tiles),
+            Layout::Rows(_) => None,
+        });
+        let (sample, share) = tiles.subsampled(weights, most_share, earlier)?;
         let Self { rows, stored_columns, constant, density, .. } = *self;
         let layout = Layout::Tiles(sample);
         Some(Matrix { layout, rows, stored_columns, constant, share, density })

@@ -36,6 +36,10 @@ fn assert_close(found: &[f64], expected: &Array2<f64>, tolerance: f64) {
 fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
     let mut stats = ColumnStats::decode(&ColumnStats::of(&source.features(), false).encode());
     assert_eq!(stats.nonzeros, x.iter().filter(|&&value| value != 0.0).count());
+    let largest = x.rows().into_iter().map(|row| row.dot(&row)).fold(0.0, f64::max);
+    assert!((stats.largest_squared_norm - largest).abs() <= 1e-13 * largest);
+    let used = (0..x.ncols()).filter(|&j| x.column(j).iter().any(|&value| value != 0.0));
+    assert_eq!(stats.used_columns, Vec::from_iter(used.map(|j| j as u32)));
     let columns = Columns::new(&mut stats);
     let matrix = Matrix::new(
         source,
@@ -89,7 +93,8 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
                 chosen.multiply(flat_v, 1, &mut by_row[..numbers.len()]);
                 assert_close(&by_row[..numbers.len()], &x.dot(&v).select(Axis(0), &numbers), 1e-13);
             }
-            if let Some(sample) = matrix.subsampled(flat_u, 1.0) {
+            let earlier = matrix.subsampled(&vec![1.0; rows], 1.0, None);
+            if let Some(sample) = matrix.subsampled(flat_u, 1.0, earlier) {
                 sample.gram_product(
                     Precision::Single,
                     flat_u,
@@ -98,7 +103,7 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
                     &mut by_column,
                 );
                 assert_close(&by_column, &x.t().dot(&(&u * &x.dot(&v))), 1e-5);
-                assert!(sample.share() < 0.95 && matrix.subsampled(flat_u, 0.5).is_none());
+                assert!(sample.share() < 0.95 && matrix.subsampled(flat_u, 0.5, None).is_none());
             }
         }
     }
@@ -153,6 +158,11 @@ fn check_sweep(matrix: &Matrix<'_>, x: ArrayView2<f64>) {
     });
     assert_close(&v, &expected, 1e-5);
     assert!(rows_seen > x.nrows() && passes > 1.0 && passes <= 2.0);
+
+    let (u, mut products) = (random(x.nrows(), 1, 1.0, |u| u), vec![9.0; x.nrows()]);
+    matrix.sum_and_project(u.as_slice().unwrap(), &mut v, &mut products);
+    assert_close(&v, &x.t().dot(&u), 1e-5);
+    assert_close(&products, &x.dot(&Array2::from_shape_vec((v.len(), 1), v).unwrap()), 1e-13);
 }
 
 fn check(x: &Array2<f64>) {

@@ -64,12 +64,12 @@ impl SubsampledHessian {
         whole: Hessian<'h>,
     ) -> Hessian<'h> {
         if self.point.replace(point) != Some(point) {
-            self.drawn = None;
+            let earlier = self.drawn.take().and_then(|drawn| drawn.copy);
             let (expected, matrix) = (std::mem::take(&mut self.products), &problem.design.matrix);
             if expected >= LEAST_PRODUCTS
                 && (matrix.samples_by_copy() || matrix.has_panels(problem.width()))
             {
-                self.drawn = self.draw(problem, preconditioner, rows, expected);
+                self.drawn = self.draw(problem, preconditioner, rows, expected, earlier);
             }
         }
         self.products += 1.0;
@@ -87,6 +87,7 @@ impl SubsampledHessian {
         preconditioner: &mut Preconditioner,
         rows: &RowState,
         products: f64,
+        earlier: Option<Matrix>,
     ) -> Option<Drawn> {
         let (matrix, width) = (&problem.design.matrix, problem.width());
         let importance =
@@ -96,8 +97,8 @@ impl SubsampledHessian {
             Sample { importance: &importance, rate, seed: 0, first_row: problem.design.first_row };
         let weights = sample.weights();
         let (copy, share) = if matrix.samples_by_copy() {
-            let copy =
-                matrix.subsampled(&weights, MOST_SHARE.min(1.0 - 2.0 * COPY_PASSES / products))?;
+            let most_share = MOST_SHARE.min(1.0 - 2.0 * COPY_PASSES / products);
+            let copy = matrix.subsampled(&weights, most_share, earlier)?;
             problem.charge(COPY_PASSES);
             let share = copy.share();
             (Some(copy), share)

@@ -179,8 +179,9 @@ impl<'a> Rows<'a> {
     ) {
         let per_thread = if out.len() <= ENTRIES_PER_BLOCK { 8 } else { 1 };
         let affordable = work / (8 * out.len()).max(ENTRIES_PER_BLOCK);
-        let count = self.blocks.len();
-        let parts = affordable.clamp(1, per_thread * rayon::current_num_threads()).min(count);
+        let (count, threads) = (self.blocks.len(), rayon::current_num_threads());
+        let most = affordable.clamp(1, per_thread * threads).min(count);
+        let parts = if most > threads { most - most % threads } else { most };
         sum_of_parts(parts, out, |part, out| {
             add(&self.blocks[part * count / parts..(part + 1) * count / parts], out);
         });

@@ -107,35 +107,41 @@ impl Stripe {
         rows.map(|(&length, &weight)| if weight == 0.0 { 0 } else { length as usize }).sum()
     }
 
-    /// Those entries, without their lower halves.
-    pub fn subsampled(&self, weights: &[f64]) -> Self {
+    /// Those entries, without their lower halves, in the memory of an `earlier` sample.
+    pub fn subsampled(&self, weights: &[f64], earlier: Option<Self>) -> Self {
         let mut keep = [0u8; MOST_ROWS];
         let own = keep.iter_mut().zip(&weights[self.rows.clone()]);
         own.for_each(|(keep, &weight)| *keep = u8::from(weight != 0.0));
         let keep = |position: u32| usize::from(keep[(position >> 16) as usize % MOST_ROWS]);
         let (count, mut starts) = (self.kept_entries(weights), self.starts.clone());
+        let room = match earlier.map(|earlier| earlier.entries) {
+            Some(Entries::Uniform { positions, .. }) => (positions, Vec::new()),
+            Some(Entries::Short { words }) => (Vec::new(), words),
+            _ => Default::default(),
+        };
         let entries = match &self.entries {
             Entries::Uniform { positions, value } => Entries::Uniform {
-                positions: sift(positions, &mut starts, count, keep),
+                positions: sift(positions, &mut starts, (count, room.0), keep),
                 value: *value,
             },
-            Entries::Short { words } | Entries::Full { words, .. } => {
-                Entries::Short { words: sift(words, &mut starts, count, |word| keep(word as u32)) }
-            }
+            Entries::Short { words } | Entries::Full { words, .. } => Entries::Short {
+                words: sift(words, &mut starts, (count, room.1), |word| keep(word as u32)),
+            },
         };
         Self { rows: self.rows.clone(), starts, lengths: Vec::new(), entries, ..*self }
     }
 }
 
-/// The `count` items for which `keep` is 1. Moves the tiles' `starts` along with them.
+/// The `count` items for which `keep` is 1, written over `kept`. Moves the tiles' `starts` along with them.
 fn sift<T: Copy + Default>(
     items: &[T],
     starts: &mut [usize],
-    count: usize,
+    (count, mut kept): (usize, Vec<T>),
     keep: impl Fn(T) -> usize,
 ) -> Vec<T> {
+    kept.reserve_exact((count + 1).saturating_sub(kept.len()));
+    kept.resize(count + 1, T::default());
     // Every item is written, and most are then overwritten: a branch could not be predicted.
-    let mut kept = vec![T::default(); count + 1];
     let (mut start, mut next) = (0, 0);
     for end in &mut starts[1..] {
         for &item in &items[start..*end] {

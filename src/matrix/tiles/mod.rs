@@ -54,12 +54,21 @@ impl Tiles {
     }
 
     /// See [`Matrix::subsampled`](super::Matrix::subsampled). Also gives the share of entries kept.
-    pub fn subsampled(&self, weights: &[f64], most_share: f64) -> Option<(Self, f64)> {
+    pub fn subsampled(
+        &self,
+        weights: &[f64],
+        most_share: f64,
+        earlier: Option<Self>,
+    ) -> Option<(Self, f64)> {
         let stripes = self.stripes.par_iter().with_max_len(1);
         let kept: usize = stripes.clone().map(|stripe| stripe.kept_entries(weights)).sum();
         let share = kept as f64 / self.entries() as f64;
         (share <= most_share).then(|| {
-            let stripes = stripes.map(|stripe| stripe.subsampled(weights)).collect();
+            let mut rooms =
+                Vec::from_iter(earlier.into_iter().flat_map(|own| own.stripes).map(Some));
+            rooms.resize_with(self.stripes.len(), || None);
+            let stripes =
+                stripes.zip(rooms).map(|(own, room)| own.subsampled(weights, room)).collect();
             (Self::of_stripes(stripes, self.band_bits, self.columns), share)
         })
     }
