@@ -49,16 +49,23 @@ impl Cholesky {
     /// Factors G + diag(`added`), where `entry(i, j)` gives G for i ≥ j.
     pub fn new(added: &[f64], entry: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let size = added.len();
-        let scale =
-            |j| Some((entry(j, j) + added[j]).sqrt().recip()).filter(|s: &f64| s.is_normal());
-        let scales: Vec<f64> = (0..size).map(|j| scale(j).unwrap_or(1.0)).collect();
-        let mut factor = vec![0.0; size * size];
-        let columns = factor.par_chunks_exact_mut(size.max(1)).with_min_len(THREAD_COLUMNS);
-        columns.enumerate().for_each(|(j, column)| {
-            column[j] = 1.0;
-            for (i, (own, scale)) in column.iter_mut().zip(&scales).enumerate().skip(j + 1) {
-                *own = entry(i, j) * scale * scales[j];
-            }
+        let mut lower = vec![0.0; size * size];
+        for_each_column(&mut lower, size, |j, column| {
+            column.iter_mut().zip(j..).for_each(|(own, i)| *own = entry(i, j));
+        });
+        Self::in_place(added, lower)
+    }
+
+    /// The same for a G that is stored by columns in `factor`, with zeros above its diagonal.
+    pub fn in_place(added: &[f64], mut factor: Vec<f64>) -> Self {
+        let size = added.len();
+        let scale = |j: usize| (factor[j * (size + 1)] + added[j]).sqrt().recip();
+        let scales: Vec<f64> =
+            (0..size).map(scale).map(|own| if own.is_normal() { own } else { 1.0 }).collect();
+        for_each_column(&mut factor, size, |j, column| {
+            let own_scale = scales[j];
+            column.iter_mut().zip(&scales[j..]).for_each(|(own, s)| *own = *own * s * own_scale);
+            column[0] = 1.0;
         });
         let ridges = added.iter().zip(&scales).map(|(added, scale)| added * scale * scale);
         let ridge = ridges.filter(|&ridge| ridge > 0.0).fold(1.0, f64::min);
@@ -176,6 +183,12 @@ impl Cholesky {
         }
         self.scale(v);
     }
+}
+
+/// Gives `visit` the number of each column, and its entries from the diagonal down.
+fn for_each_column(matrix: &mut [f64], size: usize, visit: impl Fn(usize, &mut [f64]) + Sync) {
+    let columns = matrix.par_chunks_exact_mut(size.max(1)).with_min_len(THREAD_COLUMNS);
+    columns.enumerate().for_each(|(j, column)| visit(j, &mut column[j..]));
 }
 
 /// Solves with LLᵀ, where `column` gives L's from the diagonal down.

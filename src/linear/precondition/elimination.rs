@@ -228,6 +228,6 @@ impl Schur {
         sums.iter_mut().step_by(size + 1).for_each(|sum| *sum = sum.max(0.0));
         let added: Vec<f64> =
             core.iter().map(|&variable| self.diagonal[variable as usize]).collect();
-        Cholesky::new(&added, |i, j| sums[j * size + i])
+        Cholesky::in_place(&added, sums)
     }
 }

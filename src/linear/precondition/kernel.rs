@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
 use super::cholesky::add_lower_product;
@@ -13,6 +13,8 @@ use crate::matrix::{Column, PANEL_DENSITY};
 /// The share of their columns that two sparse rows are reckoned to have in common.
 const COMMON: f64 = 0.1;
 const THREAD_CELLS: usize = 1 << 16;
+/// The most sparse rows whose sums one task makes. Each task looks at every column.
+const TASK_ROWS: usize = 256;
 
 /// The lower triangle of X·S²·Xᵀ, where X has these `rows` and the diagonal S these `scales`.
 pub(in crate::linear) fn kernel(rows: &[impl Borrow<Column> + Sync], scales: &[f64]) -> Mat<f64> {
@@ -32,13 +34,29 @@ pub(in crate::linear) fn kernel(rows: &[impl Borrow<Column> + Sync], scales: &[f
         return kernel;
     }
     let (starts, entries) = by_columns(&rows, scales);
-    for column in starts.windows(2).map(|ends| &entries[ends[0]..ends[1]]) {
-        for (at, &(row, value)) in column.iter().enumerate() {
-            let sums = kernel.col_as_slice_mut(row);
+    let used = starts.windows(2).filter(|ends| ends[0] < ends[1]);
+    let columns = Vec::from_iter(used.map(|ends| &entries[ends[0]..ends[1]]));
+    add_pairs(&columns, 0, kernel.as_mut());
+    kernel
+}
+
+/// Adds the products within each of the `columns` to the kernel's `sums` for some rows from `first`.
+fn add_pairs(columns: &[&[(usize, f64)]], first: usize, sums: MatMut<f64>) {
+    if sums.ncols() > TASK_ROWS {
+        let half = sums.ncols() / 2;
+        let (left, right) = sums.split_at_col_mut(half);
+        rayon::join(|| add_pairs(columns, first, left), || add_pairs(columns, first + half, right));
+        return;
+    }
+    let mut sums = sums.try_as_col_major_mut().expect("the kernel is stored by columns");
+    for column in columns {
+        let column = &column[column.partition_point(|entry| entry.0 < first)..];
+        let end = first + sums.ncols();
+        for (at, &(row, value)) in column.iter().take_while(|entry| entry.0 < end).enumerate() {
+            let sums = sums.as_mut().col_mut(row - first).as_slice_mut();
             column[at..].iter().for_each(|&(other, own)| sums[other] += value * own);
         }
     }
-    kernel
 }
 
 /// X·S by columns: where each begins, and its rows and values.

@@ -79,3 +79,18 @@ fn woodbury_solves_for_one_output_and_for_pairs() {
         });
     }
 }
+
+#[test]
+fn a_kernel_of_many_sparse_rows_matches_a_dense_product() {
+    let x = random(700, 90, |_| 0.05);
+    let values = ndarray::Array2::from_shape_fn((700, 90), |at| x[at]);
+    let source = Source::Borrowed(Features::dense(values.view()).unwrap());
+    let rows =
+        Matrix::new(source, 3000, &Columns::all(90), None, 1).select_rows(&Vec::from_iter(0..700));
+    let (found, expected) = (super::kernel(&rows, &[2.0; 90]), &x * x.transpose());
+    for (i, j) in (0..700).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        assert!(
+            (found[(i, j)] - 4.0 * expected[(i, j)]).abs() <= 1e-12 * expected[(i, i)].max(1.0)
+        );
+    }
+}
