@@ -63,6 +63,8 @@ def test_verbose_shows_a_bar(capfd):
     logistic_path(X, BINARY, Cs=7, verbose=1)
     printed, bar = capfd.readouterr()
     assert (printed, "7/7" in bar) == ("", True)
+    logistic_path(X, BINARY, Cs=60, verbose=None)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(
