@@ -4,7 +4,7 @@ use super::cost::{Coupling, pass_work};
 use super::stiff::StiffRows;
 use super::terms::{Scaled, Term, stiff_terms};
 use super::woodbury::Woodbury;
-use super::{Preconditioner, SHORT_ROW};
+use super::{DRIFT, Preconditioner, SHORT_ROW};
 use crate::PointId;
 use crate::linear::loss::RowState;
 use crate::linear::problem::Problem;
@@ -44,6 +44,7 @@ impl Preconditioner {
         self.find_diagonal(problem, rows, point, 1);
         // No stiff row may be missing from a sampled Hessian.
         self.leverage.clone_from(&self.lengths);
+        self.stiff_curvatures.clone_from(&rows.curvatures);
         let (count, scaled) = (terms.len(), Scaled::new(problem, terms, &self.diagonal.values));
         if !is_short {
             return Some(StiffRows::dense(problem, scaled));
@@ -52,6 +53,18 @@ impl Preconditioner {
         let sparse = StiffRows::sparse(problem, scaled, 2.0 * allowance);
         self.refused = sparse.is_none().then_some(count);
         sparse
+    }
+
+    /// Whether some stiff term has [drifted](DRIFT) since the factor was built. If none has, a new
+    /// one would save no product.
+    pub(super) fn has_stale_terms(&self, problem: &Problem, rows: &RowState) -> bool {
+        let (lengths, width) = (self.lengths.as_deref().unwrap_or_default(), problem.width());
+        let both = [&rows.curvatures[..], &self.stiff_curvatures];
+        let [drifted] = vector::sweep([], both, |at, [], [now, then]| {
+            let (most, least) = (now.max(then), now.min(then));
+            [f64::from(most > DRIFT * least && most * lengths[at / width] > STIFF.1)]
+        });
+        drifted > 0.0
     }
 
     /// The passes that a factor may cost, if it suits the problem: a share of those so far, and on

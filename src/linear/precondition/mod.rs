@@ -41,7 +41,7 @@ const REBUILD: f64 = 0.5;
 const PARTIAL_REBUILD: f64 = 3.0;
 /// The products after which a diagonal is rebuilt.
 const DIAGONAL_PRODUCTS: f64 = 12.0;
-/// A diagonal is rebuilt once the summed curvature has changed by this factor.
+/// M is rebuilt once the summed curvature, or that of a stiff row, has changed by this factor.
 const DRIFT: f64 = 2.0;
 /// A column is heavy if its curvature is this many times its ridge, or the second if the problem
 /// [lacks rows](Preconditioner::lacks_rows).
@@ -64,6 +64,8 @@ pub(super) struct Preconditioner {
     block: Option<Block>,
     /// If there is one, it is all of M.
     stiff: Option<StiffRows>,
+    /// The rows' curvatures when it was built.
+    stiff_curvatures: Vec<f64>,
     /// The stiff rows whose sparse factor last proved too costly.
     refused: Option<usize>,
     diagonal: Diagonal,
@@ -119,7 +121,9 @@ impl Preconditioner {
         }
         self.excess -= 1.0;
         let due = match (self.demand(problem).complete(problem.design), &self.block) {
-            _ if let Some(stiff) = &self.stiff => self.excess >= stiff.passes,
+            _ if let Some(stiff) = &self.stiff => {
+                self.excess >= stiff.passes && self.has_stale_terms(problem, rows)
+            }
             (Some(cost), Some(block)) if block.restriction.is_none() => {
                 self.excess >= REBUILD * cost.passes
             }
