@@ -24,30 +24,10 @@ static INSTRUCTIONS: LazyLock<Arch> = LazyLock::new(|| {
     if is_portable { Arch::Scalar } else { Arch::new() }
 });
 
-/// Runs `kernel` compiled for AVX2 if this processor has it. Rust never fuses or reorders
+/// Runs `kernel` compiled for AVX-512 or AVX2 if this processor has it. Rust never fuses or reorders
 /// floating-point operations, so every path gives the same bits.
 #[inline(always)]
 pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
-    {
-        let avx2 = match *INSTRUCTIONS {
-            Arch::V4(simd) => Some(*simd),
-            Arch::V3(simd) => Some(simd),
-            _ => None,
-        };
-        match avx2 {
-            Some(simd) => simd.vectorize(kernel),
-            None => kernel(),
-        }
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    INSTRUCTIONS.dispatch(kernel)
-}
-
-/// The same with AVX-512 if it has that, for a `kernel` whose operands are all consecutive. A loss
-/// is a long chain of dependent operations, which then carries twice the rows.
-#[inline(always)]
-fn widest<R>(kernel: impl FnOnce() -> R) -> R {
     INSTRUCTIONS.dispatch(kernel)
 }
 
@@ -62,7 +42,7 @@ pub(crate) fn sweep<const W: usize, const R: usize, const S: usize>(
     assert!(outputs.iter().all(|v| v.len() == length) && inputs.iter().all(|v| v.len() == length));
     split(0, length, outputs, &|first, length, outputs| {
         let inputs = from_fn(|k| &inputs[k][first..first + length]);
-        widest(
+        vectorised(
             #[inline(always)]
             || sweep_block(first, length, outputs, inputs, &entry),
         )
