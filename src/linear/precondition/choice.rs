@@ -12,6 +12,9 @@ use crate::vector;
 
 /// A term is stiff from so many times the ridge's curvature: for a sparse factor, and for a dense one.
 const STIFF: (f64, f64) = (3.0, 20.0);
+/// A row's leverage under the factor, over its squared length. A sampled Hessian then keeps every
+/// row that has more curvature than the ridge, and so all the stiff ones.
+const LEVERAGE: f64 = 0.3;
 /// With less to spend than this, the stiff rows are not looked for.
 const LEAST_PASSES: f64 = 20.0;
 /// The most terms for a dense factor, and for a sparse one.
@@ -42,8 +45,8 @@ impl Preconditioner {
         self.is_ill_conditioned |= terms.iter().any(|term| term.stiffness > WELL_CONDITIONED);
         self.diagonal = Default::default();
         self.find_diagonal(problem, rows, point, 1);
-        // No stiff row may be missing from a sampled Hessian.
-        self.leverage.clone_from(&self.lengths);
+        self.leverage =
+            Some(self.lengths(problem).iter().map(|length| LEVERAGE * length).collect());
         self.stiff_curvatures.clone_from(&rows.curvatures);
         let (count, scaled) = (terms.len(), Scaled::new(problem, terms, &self.diagonal.values));
         if !is_short {
