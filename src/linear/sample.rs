@@ -25,7 +25,7 @@ impl Sample<'_> {
             ((self.first_row + row) as u64 ^ self.seed << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let is_drawn = fastrand::Rng::with_seed(mixed).f64() < chance;
         // A quotient, since a branch on a draw could not be predicted.
-        f64::from(is_drawn) / chance.max(f64::MIN_POSITIVE).min(1.0)
+        f64::from(is_drawn) / if chance > 0.0 { chance.min(1.0) } else { 1.0 }
     }
 
     /// Each row's weight.

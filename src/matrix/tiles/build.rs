@@ -61,7 +61,7 @@ impl Bands {
             let rounds = group.len() / INTERLEAVE;
             let runs: [_; INTERLEAVE] = from_fn(|k| &group[k * rounds..][..rounds]);
             for at in 0..rounds {
-                out.extend_from_slice(&from_fn::<_, INTERLEAVE, _>(|k| part(runs[k][at])));
+                out.extend_from_slice(&runs.map(|run| part(run[at])));
             }
             out.extend(group[INTERLEAVE * rounds..].iter().map(|&entry| part(entry)));
         }
