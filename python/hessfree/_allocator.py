@@ -1,4 +1,4 @@
-"""Loads the compiled module with its allocator's settings, which it reads only from the environment.
+"""Loads the compiled module with its allocator's settings, which only the environment can give.
 
 Large free regions go back at once. Otherwise that would wait for the next fit, and NumPy could not
 use the memory. Smaller ones stay for a second, since faulting them in again slows a fit by a tenth.
