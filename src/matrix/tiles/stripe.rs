@@ -2,7 +2,8 @@
 //!
 //! An entry is one 64-bit word: the upper half of its value above its row and column in the tile.
 //! Read as a float, the word is the value to six digits, which is all that a Hessian product
-//! needs. The lower halves lie apart, for the passes that must be exact.
+//! needs. The lower halves lie apart, for the passes that must be exact. Entries of the stripe's
+//! common value, such as the 1 of one-hot fields and of counts, need only their 32-bit position.
 
 use std::ops::Range;
 
@@ -11,22 +12,19 @@ use crate::matrix::{Reading, add_scaled_into, vectorised};
 /// Few enough that a row fits 16 bits and the stripe's part of a vector stays in cache.
 pub(super) const MOST_ROWS: usize = 1 << 14;
 
-pub(super) const UPPER: u64 = 0xffff_ffff_0000_0000;
+const UPPER: u64 = 0xffff_ffff_0000_0000;
 
-pub(super) enum Entries {
-    /// All values are equal.
-    Uniform {
-        positions: Vec<u32>,
-        value: f64,
-    },
-    /// All lower halves are zero, as for counts.
-    Short {
-        words: Vec<u64>,
-    },
-    Full {
-        words: Vec<u64>,
-        lower: Vec<u32>,
-    },
+/// Something of each entry, tile after tile.
+pub(super) struct Tiled<T> {
+    pub items: Vec<T>,
+    /// Tile t holds the items `starts[t]..starts[t + 1]`.
+    pub starts: Vec<usize>,
+}
+
+impl<T> Tiled<T> {
+    fn range(&self, band: usize) -> Range<usize> {
+        self.starts[band]..self.starts[band + 1]
+    }
 }
 
 pub(super) struct Stripe {
@@ -34,16 +32,23 @@ pub(super) struct Stripe {
     /// The columns in all, and in each band but perhaps the last.
     pub(super) columns: usize,
     pub(super) band_columns: usize,
-    /// Tile t holds the entries `starts[t]..starts[t + 1]`.
-    pub starts: Vec<usize>,
     /// The entries in each row.
     pub lengths: Vec<u32>,
-    pub entries: Entries,
+    pub common_value: f64,
+    /// The positions of the entries that have it.
+    pub common: Tiled<u32>,
+    /// The other entries, and their lower halves unless all are zero, as for counts.
+    pub words: Tiled<u64>,
+    pub lower: Option<Vec<u32>>,
 }
 
 impl Stripe {
+    pub fn entries(&self) -> usize {
+        self.common.items.len() + self.words.items.len()
+    }
+
     pub fn tile_entries(&self, band: usize) -> usize {
-        self.starts[band + 1] - self.starts[band]
+        self.common.range(band).len() + self.words.range(band).len()
     }
 
     /// `to` += T·`from` for one band's tile T, or Tᵀ·`from` if `TRANSPOSED`.
@@ -104,45 +109,39 @@ impl Stripe {
         upcoming: Range<*const f64>,
         mut visit: impl FnMut(u32, f64),
     ) {
-        let tile = self.starts[band]..self.starts[band + 1];
-        match (&self.entries, reading) {
-            (Entries::Uniform { positions, value }, _) => {
-                let value = if reading == Reading::Squared { value * value } else { *value };
+        let (common, tile) = (&self.common.items[self.common.range(band)], self.words.range(band));
+        let value = self.common_value;
+        let value = if reading == Reading::Squared { value * value } else { value };
+        let upcoming = stream(
+            common,
+            upcoming,
+            #[inline(always)]
+            |position| visit(position, value),
+        );
+        let words = &self.words.items[tile.clone()];
+        match (reading, &self.lower) {
+            (Reading::Rough, _) => stream(
+                words,
+                upcoming,
+                #[inline(always)]
+                |word| visit(word as u32, f64::from_bits(word)),
+            ),
+            (Reading::Squared, _) => stream(
+                words,
+                upcoming,
+                #[inline(always)]
+                |word| visit(word as u32, f64::from_bits(word).powi(2)),
+            ),
+            (Reading::Exact, None) => stream(
+                words,
+                upcoming,
+                #[inline(always)]
+                |word| visit(word as u32, f64::from_bits(word & UPPER)),
+            ),
+            (Reading::Exact, Some(lower)) => {
+                let mut lower = lower[tile].iter();
                 stream(
-                    &positions[tile],
-                    upcoming,
-                    #[inline(always)]
-                    |position| visit(position, value),
-                );
-            }
-            (Entries::Short { words } | Entries::Full { words, .. }, Reading::Rough) => {
-                stream(
-                    &words[tile],
-                    upcoming,
-                    #[inline(always)]
-                    |word| visit(word as u32, f64::from_bits(word)),
-                );
-            }
-            (Entries::Short { words } | Entries::Full { words, .. }, Reading::Squared) => {
-                stream(
-                    &words[tile],
-                    upcoming,
-                    #[inline(always)]
-                    |word| visit(word as u32, f64::from_bits(word).powi(2)),
-                );
-            }
-            (Entries::Short { words }, Reading::Exact) => {
-                stream(
-                    &words[tile],
-                    upcoming,
-                    #[inline(always)]
-                    |word| visit(word as u32, f64::from_bits(word & UPPER)),
-                );
-            }
-            (Entries::Full { words, lower }, Reading::Exact) => {
-                let mut lower = lower[tile.clone()].iter();
-                stream(
-                    &words[tile],
+                    words,
                     upcoming,
                     #[inline(always)]
                     |word| {
@@ -150,15 +149,20 @@ impl Stripe {
                         let lower = unsafe { lower.next().unwrap_unchecked() };
                         visit(word as u32, f64::from_bits(word & UPPER | u64::from(*lower)));
                     },
-                );
+                )
             }
-        }
+        };
     }
 }
 
 /// Visits `items`, and meanwhile asks the cache for those to come and for the memory at `upcoming`.
+/// Gives what is left of that.
 #[inline(always)]
-fn stream<T: Copy>(items: &[T], upcoming: Range<*const f64>, mut visit: impl FnMut(T)) {
+fn stream<T: Copy>(
+    items: &[T],
+    upcoming: Range<*const f64>,
+    mut visit: impl FnMut(T),
+) -> Range<*const f64> {
     const ITEMS_AHEAD: usize = 192;
     let (groups, rest) = items.as_chunks::<8>();
     let mut next = upcoming.start;
@@ -181,6 +185,7 @@ fn stream<T: Copy>(items: &[T], upcoming: Range<*const f64>, mut visit: impl FnM
     for &item in rest {
         visit(item);
     }
+    next..upcoming.end
 }
 
 #[inline(always)]

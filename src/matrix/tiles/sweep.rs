@@ -43,7 +43,7 @@ impl Tiles {
             by_row.clone_from(&runs[0].scores);
             runs[1..].iter().for_each(|run| add_into(&mut by_row, &run.scores));
             visit(stripe.rows.clone(), &mut by_row);
-            (previous, entries) = (next, entries + stripe.starts[self.bands.len()]);
+            (previous, entries) = (next, entries + stripe.entries());
         }
         entries as f64 / self.entries() as f64
     }
