@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -69,6 +70,12 @@ def grid(Cs: Any) -> int | Vector:
     return values.astype(np.float64)
 
 
+@cache
+def _cores(process: int) -> int:
+    """Counted once in each `process`, since that reads several files."""
+    return int(joblib.cpu_count())
+
+
 def threads(n_jobs: int | None) -> int:
     """The size of the pool; 0 leaves it to rayon."""
     if n_jobs is None:
@@ -77,5 +84,5 @@ def threads(n_jobs: int | None) -> int:
         return int(limit) if limit.isdecimal() else 0
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
-    cores = int(joblib.cpu_count())
+    cores = _cores(os.getpid())
     return min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1)

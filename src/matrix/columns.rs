@@ -34,12 +34,7 @@ impl Columns {
         let mut columns = if used.len() >= stats.columns - stats.columns / 8 {
             Self::all(stats.columns)
         } else if stats.columns / 16 <= stats.nonzeros {
-            let (mut ranks, mut before) = (vec![[0; 2]; stats.columns.div_ceil(32)], 0);
-            for word in used.chunk_by(|a, b| a / 32 == b / 32) {
-                let bits = word.iter().fold(0, |bits, column| bits | 1 << (column % 32));
-                ranks[word[0] as usize / 32] = [bits, before];
-                before += word.len() as u32;
-            }
+            let ranks = ranks(&used, stats.columns);
             some(used, Lookup::Ranks(ranks))
         } else {
             some(used, Lookup::Search)
@@ -135,6 +130,23 @@ impl Columns {
             buffer.offsets.push(buffer.values.len());
         }
     }
+}
+
+/// See [`Lookup::Ranks`], for the `used` ones among so many `columns`.
+fn ranks(used: &[u32], columns: usize) -> Vec<[u32; 2]> {
+    let mut ranks = vec![[0; 2]; columns.div_ceil(32)];
+    // Each word is written again for every bit: the end of its bits could not be predicted.
+    let (mut last, mut bits) = (0, 0);
+    for &column in used {
+        bits = bits * u32::from(column / 32 == last) | 1 << (column % 32);
+        last = column / 32;
+        ranks[last as usize][0] = bits;
+    }
+    ranks.iter_mut().fold(0, |before, [bits, own]| {
+        *own = before;
+        before + bits.count_ones()
+    });
+    ranks
 }
 
 #[inline(always)]

@@ -51,7 +51,7 @@ impl<'a> Run<'a> {
             oracle: Oracle::new(objective, term, settings.max_products, deadline, broadcast),
             term,
             steps,
-            trial: Iterate::new(vec![0.0; start.len()]),
+            trial: Iterate::new(Vec::new()),
             current: Iterate::new(start),
             differentiated: None,
             model_error: 1.0,
@@ -97,6 +97,10 @@ impl<'a> Run<'a> {
                 return Ok(Status::IterationLimit);
             }
             self.state.oracle.check_time()?;
+            if self.iterations == 0 {
+                // A start that is already critical needs no second point.
+                self.state.trial = Iterate::new(vec![0.0; self.state.current.x.len()]);
+            }
             let mut iteration = self.try_step(critical)?;
             if iteration.is_none() && self.state.tighten_solves() {
                 iteration = self.try_step(critical)?;
