@@ -7,6 +7,8 @@ use std::array::from_fn;
 use std::sync::LazyLock;
 
 use pulp::Arch;
+use rayon::iter::repeat_n;
+use rayon::prelude::*;
 
 /// Independent partial sums in a block. The loop over so many is one that the compiler vectorises,
 /// whatever its body; a shorter one would be unrolled first and often left scalar.
@@ -234,9 +236,19 @@ pub(crate) fn combine<'a>(
 /// Gives a lazily allocated work vector its length. The contents are unspecified.
 pub(crate) fn sized(v: &mut Vec<f64>, length: usize) -> &mut [f64] {
     if v.len() != length {
-        *v = vec![0.0; length];
+        *v = zeros(length);
     }
     v
+}
+
+/// Threads share the writing of a long vector, since the system clears each new page meanwhile.
+pub(crate) fn zeros(length: usize) -> Vec<f64> {
+    if length < THREADED { vec![0.0; length] } else { repeat_n(0.0, length).collect() }
+}
+
+/// The same for a copy.
+pub(crate) fn cloned(v: &[f64]) -> Vec<f64> {
+    if v.len() < THREADED { v.to_vec() } else { v.par_iter().copied().collect() }
 }
 
 /// Fills `v` with seeded values in ±[½, 1], so that no coordinate is nearly missed.

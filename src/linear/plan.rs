@@ -158,9 +158,8 @@ fn may_interpolate(problem: &Problem) -> bool {
 }
 
 fn is_far(problem: &Problem, start: &mut Evaluated) -> bool {
-    start.find_gradient(problem);
-    problem.penalties.largest_pull(&start.x, start.gradient.as_deref().unwrap_or_default())
-        > FAR_PULL
+    let at = start.find_gradient(problem);
+    problem.penalties.largest_pull(at.x, at.gradient) > FAR_PULL
 }
 
 fn working_set(problem: &Problem, newton: NewtonKrylov) -> WorkingSet {

@@ -252,7 +252,7 @@ impl RowLosses {
     /// How much each row adds to a Hessian, for `curvatures` of one score or of all.
     pub fn importance(&self, curvatures: &[f64], leverage: &[f64]) -> Vec<f64> {
         let mut importance = match curvatures.len() == leverage.len() {
-            true => curvatures.to_vec(),
+            true => vector::cloned(curvatures),
             false => self.mean_curvatures(curvatures).into_owned(),
         };
         vector::update(&mut importance, [leverage], |curvature, [leverage]| curvature * leverage);

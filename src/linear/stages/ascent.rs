@@ -11,6 +11,7 @@ use std::ops::Range;
 use super::Evaluated;
 use crate::linear::loss::{RowState, ScalarLoss};
 use crate::linear::problem::Problem;
+use crate::matrix::centre_rows;
 use crate::vector;
 
 /// The least and the most. Each reads one stripe, which on small data is much of a pass.
@@ -62,7 +63,8 @@ pub(super) struct Measures {
 impl<'a, L: ScalarLoss> Ascent<'a, L> {
     pub fn new(problem: &'a Problem<'a>, loss: L) -> Self {
         let Problem { design, losses, .. } = problem;
-        let (mut mean, mut along) = (vec![0.0; problem.variables()], losses.costs.clone());
+        let (mut mean, mut along) =
+            (vec![0.0; problem.variables()], vector::zeros(design.matrix.rows()));
         design.matrix.sum_and_project(&losses.costs, &mut mean[..design.columns.len()], &mut along);
         problem.charge(1.0);
         let unit = vector::norm(&mean).max(f64::MIN_POSITIVE).recip();
@@ -79,31 +81,6 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
             multiples,
         };
         Self { problem, weights: vec![0.0; mean.len()], mean, unit, rows }
-    }
-
-    /// About the largest eigenvalue of one stripe's Gram matrix without the mean, by the power
-    /// method. Call it before any sweep.
-    pub fn overlap(&mut self) -> f64 {
-        let middle = self.problem.design.matrix.stripes() / 2;
-        let order = vec![middle; middle.clamp(POWER_STEPS.0, POWER_STEPS.1)];
-        let (mut direction, mut growth) = (Vec::new(), 0.0);
-        self.problem.sweep(&order, &mut self.weights, |rows, image| {
-            let along = &self.rows.along[rows];
-            if direction.is_empty() {
-                direction.resize(along.len(), 0.0);
-                vector::randomize(0, image);
-            }
-            vector::axpy(-vector::dot(along, &direction), along, image);
-            growth = vector::norm(image).max(f64::MIN_POSITIVE);
-            // The weights hold the rows in the old direction, so they need only the difference.
-            vector::sweep([image, &mut direction], [], |_, [image, direction], []| {
-                let new = *image / growth;
-                (*image, *direction) = (new - *direction, new);
-                []
-            });
-        });
-        vector::fill(0.0, &mut self.weights);
-        growth
     }
 
     /// Fits the shared variables with all other weights at zero.
@@ -148,6 +125,28 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
             [factor * *weight * *weight]
         })[0]
     }
+}
+
+/// About the largest eigenvalue of the Gram matrix of one stripe's centred rows, by the power method.
+pub(super) fn overlap(problem: &Problem) -> f64 {
+    let middle = problem.design.matrix.stripes() / 2;
+    let order = vec![middle; middle.clamp(POWER_STEPS.0, POWER_STEPS.1)];
+    let (mut direction, mut growth) = (Vec::new(), 0.0);
+    problem.sweep(&order, &mut vector::zeros(problem.variables()), |_, image| {
+        if direction.is_empty() {
+            direction.resize(image.len(), 0.0);
+            vector::randomize(0, image);
+        }
+        centre_rows(image, image.len());
+        growth = vector::norm(image).max(f64::MIN_POSITIVE);
+        // The weights hold the rows in the old direction, so they need only the difference.
+        vector::sweep([image, &mut direction], [], |_, [image, direction], []| {
+            let new = *image / growth;
+            (*image, *direction) = (new - *direction, new);
+            []
+        });
+    });
+    growth
 }
 
 impl<L: ScalarLoss> Rows<'_, L> {

@@ -1,6 +1,6 @@
 //! Sweeps of ascent on the dual, for wide and well-scaled data: whether they pay, and how long.
 
-use super::ascent::Ascent;
+use super::ascent::{Ascent, overlap};
 use super::budget::Counts;
 use super::{Budget, Evaluated, Stage};
 use crate::linear::certificate;
@@ -60,12 +60,12 @@ fn ascend(
     if curvature * own > MOST_STIFFNESS {
         return None;
     }
-    let mut ascent = Ascent::new(problem, loss);
     // With less, the rows of a stripe would together overshoot by more than they correct.
-    let squared_length = (0.5 * (ascent.overlap() - curvature.recip())).max(CAUTION * own);
+    let squared_length = (0.5 * (overlap(problem) - curvature.recip())).max(CAUTION * own);
     if curvature * (squared_length - CAUTION * own) > MOST_ADDED_STIFFNESS {
         return None;
     }
+    let mut ascent = Ascent::new(problem, loss);
     ascent.fit_shared_alone();
     Some(sweep_until_proved(problem, &mut ascent, squared_length, start, budget))
 }
@@ -104,18 +104,10 @@ fn sweep_until_proved(
         }
         if left <= wanted * value {
             let mut end = ascent.point();
-            if rough_gap(problem, &mut end) <= wanted * end.value {
+            if certificate::rough_gap(problem, end.find_gradient(problem)) <= wanted * end.value {
                 return end;
             }
         }
     }
     ascent.point()
-}
-
-fn rough_gap(problem: &Problem<'_>, point: &mut Evaluated) -> f64 {
-    point.find_gradient(problem);
-    certificate::rough_gap(
-        problem,
-        point.at(problem, point.gradient.as_deref().unwrap_or_default()),
-    )
 }

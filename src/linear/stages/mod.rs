@@ -97,12 +97,14 @@ impl Evaluated {
     }
 
     /// Makes sure that the gradient is known.
-    pub fn find_gradient(&mut self, problem: &Problem) -> &[f64] {
-        self.gradient.get_or_insert_with(|| {
+    pub fn find_gradient(&mut self, problem: &Problem) -> At<'_> {
+        let value = self.whole_value(problem);
+        let gradient = self.gradient.get_or_insert_with(|| {
             let mut gradient = vec![0.0; self.x.len()];
             problem.gradient(&self.x, &self.rows.slopes, &mut gradient);
             gradient
-        })
+        });
+        At { x: &self.x, rows: &self.rows, value, gradient }
     }
 
     /// Keeps the `verdict` if it is within the `tolerance`. Another stage may do better than a failed one.

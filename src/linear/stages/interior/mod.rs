@@ -54,9 +54,7 @@ impl Stage for InteriorPoint {
     ) -> Result<Evaluated, FitError> {
         let tolerance = certificate::tolerance(problem);
         if best.verdict.is_none() && !problem.losses.loss.has_kinks() {
-            best.find_gradient(problem);
-            let at = best.at(problem, best.gradient.as_deref().unwrap_or_default());
-            let verdict = Certificate::default().judge(problem, None, at);
+            let verdict = Certificate::default().judge(problem, None, best.find_gradient(problem));
             best = best.with_verdict(verdict, tolerance);
         }
         if best.is_proved(tolerance) || !budget.is_open() {

@@ -116,8 +116,7 @@ impl WorkingSet {
         let mut preconditioner = Preconditioner::default();
         let mut costly = None::<Vec<u32>>;
         for _ in 0..MOST_ROUNDS {
-            point.find_gradient(problem);
-            let at = point.at(problem, point.gradient.as_deref().unwrap_or_default());
+            let at = point.find_gradient(problem);
             let mut verdict = certificate.judge(problem, None, at);
             if verdict.criticality <= tolerance || !budget.is_open() {
                 return Ok(point.with_verdict(verdict, tolerance));
