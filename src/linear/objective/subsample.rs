@@ -20,15 +20,15 @@ const GROWTH: f64 = 4.0;
 const COPY_PASSES: f64 = 0.5;
 /// The largest share of the entries that is copied, which bounds the memory.
 const MOST_SHARE: f64 = 0.6;
-/// A sample is looked into after a step of at least this many products.
+/// A sample is looked into if one of the last two steps took at least this many products.
 const LEAST_PRODUCTS: f64 = 5.0;
 
 pub(super) struct SubsampledHessian {
     /// From a row's leverage to its chance.
     rate: f64,
     point: Option<PointId>,
-    /// Those made at `point`.
-    products: f64,
+    /// Those made at `point`, and at the point before it.
+    products: [f64; 2],
     drawn: Option<Drawn>,
 }
 
@@ -42,7 +42,7 @@ struct Drawn {
 
 impl SubsampledHessian {
     pub fn new() -> Self {
-        Self { rate: SURE_LEVERAGE.recip(), point: None, products: 0.0, drawn: None }
+        Self { rate: SURE_LEVERAGE.recip(), point: None, products: [0.0; 2], drawn: None }
     }
 
     /// Whether any process drew a sample at the last point.
@@ -65,14 +65,17 @@ impl SubsampledHessian {
     ) -> Hessian<'h> {
         if self.point.replace(point) != Some(point) {
             let earlier = self.drawn.take().and_then(|drawn| drawn.copy);
-            let (expected, matrix) = (std::mem::take(&mut self.products), &problem.design.matrix);
+            // Short and long solves often take turns.
+            let ([last, before], matrix) = (self.products, &problem.design.matrix);
+            let expected = last.max(before);
+            self.products = [0.0, last];
             if expected >= LEAST_PRODUCTS
                 && (matrix.samples_by_copy() || matrix.has_panels(problem.width()))
             {
                 self.drawn = self.draw(problem, preconditioner, rows, expected, earlier);
             }
         }
-        self.products += 1.0;
+        self.products[0] += 1.0;
         self.drawn.as_ref().map_or(whole, |drawn| Hessian {
             matrix: drawn.copy.as_ref().unwrap_or(whole.matrix),
             curvatures: &drawn.curvatures,
@@ -109,7 +112,7 @@ impl SubsampledHessian {
                     / weights.len().max(1) as f64,
             )
         };
-        let mut curvatures = rows.curvatures.clone();
+        let mut curvatures = vector::cloned(&rows.curvatures);
         scale_rows(&mut curvatures, &weights);
         Some(Drawn { copy, share, weights, curvatures })
     }
