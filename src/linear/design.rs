@@ -4,7 +4,11 @@ use super::examples::LARGEST_VALUE;
 use super::group::Communicator;
 use super::{FitError, Intercept};
 use crate::data::IndexBase;
-use crate::matrix::{ColumnStats, Columns, Matrix, Source};
+use crate::matrix::{ColumnStats, Columns, Matrix, Selection, Source};
+
+/// A column counts as rare if at most so many of so many first rows have it.
+const RARE: usize = 4;
+const FIRST_ROWS: usize = 64;
 
 pub(super) struct Design<'a> {
     /// This process's rows.
@@ -71,9 +75,9 @@ impl<'a> Design<'a> {
         (Design { matrix, first_row, columns, stats, intercept, communicator }, rows)
     }
 
-    /// Some of the stored `columns`, as they are stored.
-    pub fn restricted(&self, columns: &[u32]) -> Design<'static> {
-        self.with_columns(Source::Owned(self.matrix.select(columns)))
+    /// A `selection` of the stored columns, as they are stored.
+    pub fn restricted(&self, selection: &Selection) -> Design<'static> {
+        self.with_columns(Source::Owned(self.matrix.select(selection)))
     }
 
     /// The same rows and intercept, with other columns, none of which is dropped or centred.
@@ -95,6 +99,18 @@ impl<'a> Design<'a> {
     /// With the constant feature.
     pub fn largest_squared_row_norm(&self) -> f64 {
         self.stats.largest_squared_norm + self.intercept.constant().unwrap_or(0.0).powi(2)
+    }
+
+    /// An estimate of a row's entries in rare columns.
+    pub fn rare_entries(&self) -> f64 {
+        let rows = self.matrix.select_rows(&Vec::from_iter(0..self.matrix.rows().min(FIRST_ROWS)));
+        let mut columns = Vec::new();
+        rows.iter().for_each(|row| row.for_each(|column, _| columns.push(column)));
+        columns.sort_unstable();
+        let counts = columns.chunk_by(usize::eq).map(<[usize]>::len);
+        let rare: usize = counts.filter(|&count| count <= RARE).sum();
+        let [rare, rows] = self.communicator.total([rare as f64, rows.len() as f64]);
+        rare / rows
     }
 
     /// Whether the data is large enough for threads to pay.

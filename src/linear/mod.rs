@@ -4,6 +4,7 @@
 //! starts, progress and training across processes. Threads come from the current rayon pool; the
 //! same input and thread count give the same bits.
 
+mod aggregates;
 mod certificate;
 mod design;
 mod error;

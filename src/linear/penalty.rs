@@ -1,5 +1,6 @@
 //! The penalty on each variable.
 
+use super::aggregates::Aggregates;
 use super::design::Design;
 use super::{FitSettings, Intercept};
 use crate::prox::L1;
@@ -64,6 +65,20 @@ impl Penalties {
         let factors = self.factors.as_ref().map(|_| columns.iter().map(factor).collect());
         let constant = design.intercept.constant().map(|_| self.factor(self.variables - 1));
         Self::of_columns((self.l1, self.l2), (columns.len(), factors), constant, width)
+    }
+
+    /// The same for one output, after some `aggregates`: each has the penalty of all its columns.
+    pub fn aggregated(
+        &self,
+        design: &Design<'_>,
+        aggregates: &Aggregates,
+        columns: &[u32],
+    ) -> Self {
+        let mut factors = vec![0.0; aggregates.len()];
+        aggregates.members().for_each(|(column, own)| factors[own] += self.factor(column));
+        factors.extend(columns.iter().map(|&column| self.factor(column as usize)));
+        let constant = design.intercept.constant().map(|_| self.factor(self.variables - 1));
+        Self::of_columns((self.l1, self.l2), (factors.len(), Some(factors)), constant, 1)
     }
 
     pub fn ridge(&self, variable: usize) -> f64 {

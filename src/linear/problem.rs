@@ -8,7 +8,7 @@ use super::Stop;
 use super::design::Design;
 use super::loss::{RowLosses, RowState};
 use super::penalty::Penalties;
-use super::restriction::{ColumnCopies, Restriction};
+use super::restriction::{self, ColumnCopies, Heavy, Restriction};
 use crate::matrix::{Column, Matrix, Precision};
 use crate::vector;
 
@@ -136,10 +136,16 @@ impl Problem<'_> {
         Problem { design, penalties, copies, passes, candidates: None, ..self.clone() }
     }
 
-    /// A copy of the `count` heaviest columns, or `None` if those are all.
-    pub fn heaviest(&self, count: usize) -> Option<Arc<Restriction>> {
-        (count < self.design.columns.len())
-            .then(|| self.copies.first(self.design, self.penalties, count))
+    /// The variables of the `count` heaviest columns, and of the constant one.
+    pub fn heaviest_variables(&self, count: usize) -> Vec<usize> {
+        let columns = self.copies.heaviest(self.design, self.penalties, count);
+        restriction::variables(&columns, self.design, self.width(), self.variables()).collect()
+    }
+
+    /// A copy of the `heavy` columns, or `None` if those are all.
+    pub fn heaviest(&self, heavy: Heavy) -> Option<Arc<Restriction>> {
+        (heavy.columns < self.design.columns.len())
+            .then(|| self.copies.shared(self.design, self.penalties, heavy))
     }
 
     /// out = X·v.

@@ -4,12 +4,14 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::aggregates::Aggregates;
 use super::design::Design;
 use super::penalty::Penalties;
-use crate::matrix::Column;
+use crate::matrix::{Column, Selection};
 
-/// It always has the constant column, if there is one.
+/// Its own columns are the aggregates, the chosen columns, and the constant one if there is one.
 pub(super) struct Restriction {
+    pub aggregates: Aggregates,
     /// Stored columns of the whole design, increasing.
     pub columns: Vec<u32>,
     pub design: Design<'static>,
@@ -21,13 +23,27 @@ pub(super) struct Restriction {
 /// them. No lock is held during a pass: a waiting thread may take up work that needs it.
 #[derive(Default)]
 pub(super) struct ColumnCopies {
-    /// The columns by falling size beside their penalty, and copies of the first few.
-    order: OnceLock<Vec<u32>>,
+    ranking: OnceLock<Ranking>,
+    /// Copies of its first few.
     heavy: Mutex<Vec<Arc<Restriction>>>,
     /// Those that working sets have taken.
     single: Mutex<HashMap<u32, Arc<Column>>>,
     /// The passes that it took to get them.
     selections: AtomicUsize,
+}
+
+struct Ranking {
+    /// Each stored column's sum of squares.
+    sizes: Vec<f64>,
+    /// The first [`MOST_HEAVY`] columns, by falling size beside their penalty.
+    order: Vec<u32>,
+}
+
+/// So many of the heaviest columns, and so many aggregates of the others.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Heavy {
+    pub columns: usize,
+    pub aggregates: usize,
 }
 
 /// The copies that are kept: those of the free columns, of the preconditioner and of the certificate.
@@ -40,46 +56,99 @@ pub(super) const MOST_HEAVY: usize = crate::matrix::NARROW_COLUMNS;
 
 impl Restriction {
     pub fn new(design: &Design<'_>, penalties: &Penalties, columns: Vec<u32>) -> Self {
-        let (design, penalties) =
-            (design.restricted(&columns), penalties.restricted(design, &columns, penalties.width));
-        Self { columns, design, penalties, copies: ColumnCopies::default() }
+        Self::aggregated(design, penalties, (Aggregates::default(), columns), None)
     }
 
-    /// For each of its variables, the place among the `count` variables of the whole.
+    /// With `weights`, the rows that have none are left empty.
+    fn aggregated(
+        design: &Design<'_>,
+        penalties: &Penalties,
+        (aggregates, columns): (Aggregates, Vec<u32>),
+        weights: Option<&[f64]>,
+    ) -> Self {
+        let penalties = match aggregates.len() {
+            0 => penalties.restricted(design, &columns, penalties.width),
+            _ => penalties.aggregated(design, &aggregates, &columns),
+        };
+        let selection = Selection::new(design.columns.len(), &columns)
+            .with_sums(aggregates.len(), aggregates.members())
+            .on_rows(weights);
+        let design = design.restricted(&selection);
+        Self { aggregates, columns, design, penalties, copies: ColumnCopies::default() }
+    }
+
+    /// For each of its variables but the aggregates, the place among the `count` of the whole.
     pub fn variables(&self, count: usize) -> impl Iterator<Item = usize> {
-        let width = self.penalties.width;
-        let constant = self.design.intercept.constant().map(|_| count / width - 1);
-        let columns = self.columns.iter().map(|&column| column as usize).chain(constant);
-        columns.flat_map(move |column| column * width..(column + 1) * width)
+        variables(&self.columns, &self.design, self.penalties.width, count)
     }
 
-    pub fn gather<T: Copy>(&self, whole: &[T]) -> Vec<T> {
-        self.variables(whole.len()).map(|variable| whole[variable]).collect()
+    /// Its variables' entries in `whole`. An aggregate gets the sum of its columns'.
+    pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
+        let mut part = self.aggregates.sums(whole);
+        part.extend(self.variables(whole.len()).map(|variable| whole[variable]));
+        part
     }
 
+    /// Sets its variables' entries in `whole`. An aggregate's is added to those of its columns.
     pub fn scatter(&self, part: &[f64], whole: &mut [f64]) {
+        let (terms, part) = part.split_at(self.aggregates.len());
+        self.aggregates.add_to(terms, whole);
         self.variables(whole.len()).zip(part).for_each(|(variable, &own)| whole[variable] = own);
     }
 }
 
+/// The places of some stored `columns` and of the constant one, among `count` variables.
+pub(super) fn variables(
+    columns: &[u32],
+    design: &Design<'_>,
+    width: usize,
+    count: usize,
+) -> impl Iterator<Item = usize> {
+    let constant = design.intercept.constant().map(|_| count / width - 1);
+    let columns = columns.iter().map(|&column| column as usize).chain(constant);
+    columns.flat_map(move |column| column * width..(column + 1) * width)
+}
+
 impl ColumnCopies {
-    /// The first `count` columns. The free ones come first.
-    pub fn first(
+    /// The `count` heaviest columns, increasing. The free ones count as heaviest.
+    pub fn heaviest(&self, design: &Design<'_>, penalties: &Penalties, count: usize) -> Vec<u32> {
+        let order = if count == 0 { &[] } else { &self.ranking(design, penalties).order[..] };
+        let mut columns = order[..count].to_vec();
+        columns.sort_unstable();
+        columns
+    }
+
+    /// A copy of the `heavy` ones that is not kept. With `weights`, it has only the rows that have any.
+    pub fn copy(
         &self,
         design: &Design<'_>,
         penalties: &Penalties,
-        count: usize,
+        heavy: Heavy,
+        weights: Option<&[f64]>,
+    ) -> Arc<Restriction> {
+        let columns = self.heaviest(design, penalties, heavy.columns);
+        let aggregates = match heavy.aggregates {
+            0 => Aggregates::default(),
+            count => Aggregates::new(&self.ranking(design, penalties).sizes, &columns, count),
+        };
+        Arc::new(Restriction::aggregated(design, penalties, (aggregates, columns), weights))
+    }
+
+    /// The same on all rows, which is kept.
+    pub fn shared(
+        &self,
+        design: &Design<'_>,
+        penalties: &Penalties,
+        heavy: Heavy,
     ) -> Arc<Restriction> {
         let copies = || self.heavy.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = copies().iter().find(|copy| copy.columns.len() == count).cloned();
+        let size = |copy: &Restriction| Heavy {
+            columns: copy.columns.len(),
+            aggregates: copy.aggregates.len(),
+        };
+        let known = copies().iter().find(|copy| size(copy) == heavy).cloned();
         known.unwrap_or_else(|| {
-            let mut columns = if count == 0 {
-                Vec::new()
-            } else {
-                self.order(design, penalties)[..count].to_vec()
-            };
-            columns.sort_unstable();
-            let copy = Arc::new(Restriction::new(design, penalties, columns));
+            let copy = self.copy(design, penalties, heavy, None);
             let mut copies = copies();
             copies.insert(0, Arc::clone(&copy));
             copies.truncate(KEPT_COPIES);
@@ -108,24 +177,26 @@ impl ColumnCopies {
         (columns.iter().map(|column| Arc::clone(&known[column])).collect(), !missing.is_empty())
     }
 
-    fn order(&self, design: &Design<'_>, penalties: &Penalties) -> &[u32] {
-        if let Some(order) = self.order.get() {
-            return order;
+    fn ranking(&self, design: &Design<'_>, penalties: &Penalties) -> &Ranking {
+        if let Some(ranking) = self.ranking.get() {
+            return ranking;
         }
         let mut sizes = vec![0.0; design.matrix.columns()];
         design.sum_squared_rows(&vec![1.0; design.matrix.rows()], 1, &mut sizes);
-        for (column, size) in sizes.iter_mut().enumerate() {
+        sizes.truncate(design.columns.len());
+        let beside_penalty = |(column, size): (usize, &f64)| {
             let factor = penalties.factor(column * penalties.width);
-            *size = if factor > 0.0 { *size / factor } else { f64::INFINITY };
-        }
+            if factor > 0.0 { *size / factor } else { f64::INFINITY }
+        };
+        let keys = Vec::from_iter(sizes.iter().enumerate().map(beside_penalty));
         let heavier =
-            |a: &u32, b: &u32| sizes[*b as usize].total_cmp(&sizes[*a as usize]).then(a.cmp(b));
+            |a: &u32, b: &u32| keys[*b as usize].total_cmp(&keys[*a as usize]).then(a.cmp(b));
         let mut order: Vec<u32> = (0..design.columns.len() as u32).collect();
         if order.len() > MOST_HEAVY {
             order.select_nth_unstable_by(MOST_HEAVY, heavier);
             order.truncate(MOST_HEAVY);
         }
         order.sort_unstable_by(heavier);
-        self.order.get_or_init(|| order)
+        self.ranking.get_or_init(|| Ranking { sizes, order })
     }
 }

@@ -22,6 +22,7 @@ use rayon::prelude::*;
 pub(crate) use column_major::{Column, ColumnMajor};
 pub(crate) use columns::Columns;
 pub(crate) use rows::{ApplyCurvature, RowGroup};
+pub(crate) use select::Selection;
 pub(crate) use source::Source;
 pub(crate) use stats::ColumnStats;
 pub(crate) use sums::{
@@ -212,7 +213,7 @@ impl<'a> Matrix<'a> {
         if let Layout::Rows(rows) = &self.layout {
             return rows.gram_product(weights, self.constant, v, out);
         }
-        scratch.resize(self.rows, 0.0);
+        let scratch = vector::sized(scratch, self.rows);
         self.forward(precision.reading(), v, 1, scratch);
         scratch.par_chunks_mut(ROW_CHUNK).zip(weights.par_chunks(ROW_CHUNK)).for_each(
             |(products, weights)| products.iter_mut().zip(weights).for_each(|(u, d)| *u *= d),

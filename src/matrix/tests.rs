@@ -112,12 +112,8 @@ fn check_source(source: Source<'_>, x: &Array2<f64>, constant: Option<f64>) {
 fn check_selection(matrix: &Matrix<'_>, x: &Array2<f64>, stored: usize) {
     let columns: Vec<u32> = (0..stored as u32).step_by(3).collect();
     let expected = x.select(Axis(1), &Vec::from_iter((0..stored).step_by(3)));
-    let mut found = Array2::zeros(expected.dim());
-    Features::from(&matrix.select(&columns)).for_each_row(0..x.nrows(), |row, places, values| {
-        assert!(places.is_sorted());
-        places.iter().zip(values).for_each(|(&j, &value)| found[[row, j as usize]] = value);
-    });
-    assert_eq!(found, expected);
+    assert_eq!(copy(matrix, &Selection::new(stored, &columns)), expected);
+    check_sums(matrix, x, stored, &columns);
     let (by_columns, u) = (matrix.select_by_columns(&columns), random(x.nrows(), 1, 1.0, |u| u));
     let u_flat = u.as_slice().unwrap();
     let dots: Vec<f64> = (0..columns.len()).map(|j| by_columns[j].dot(u_flat)).collect();
@@ -132,6 +128,27 @@ fn check_selection(matrix: &Matrix<'_>, x: &Array2<f64>, stored: usize) {
     let sums = 2.0 * expected.sum_axis(Axis(1)).insert_axis(Axis(1));
     assert_close(&plain, &sums, 1e-12);
     assert_close(&weighted, &(sums * u), 1e-12);
+}
+
+fn copy(matrix: &Matrix<'_>, selection: &Selection) -> Array2<f64> {
+    let copy = matrix.select(selection);
+    let mut found = Array2::zeros((matrix.rows(), copy.columns));
+    Features::from(&copy).for_each_row(0..matrix.rows(), |row, places, values| {
+        assert!(places.is_sorted_by(|a, b| a < b));
+        places.iter().zip(values).for_each(|(&j, &value)| found[[row, j as usize]] = value);
+    });
+    found
+}
+
+/// Two sums of the columns that are not `kept`, on some of the rows.
+fn check_sums(matrix: &Matrix<'_>, x: &Array2<f64>, stored: usize, kept: &[u32]) {
+    let weights = random(x.nrows(), 1, 0.0, |_| 1.0);
+    let members = (0..stored).filter(|j| j % 3 > 0).map(|j| (j, j % 3 - 1));
+    let selection = Selection::new(stored, kept).with_sums(2, members).on_rows(weights.as_slice());
+    let place = |j: usize| if j % 3 > 0 { j % 3 - 1 } else { 2 + j / 3 };
+    let mut expected = Array2::zeros((x.nrows(), 2 + kept.len()));
+    (0..stored).for_each(|j| expected.column_mut(place(j)).scaled_add(1.0, &x.column(j)));
+    assert_close(copy(matrix, &selection).as_slice().unwrap(), &(expected * &weights), 1e-12);
 }
 
 fn check_rows(matrix: &Matrix<'_>, x: &Array2<f64>) {
@@ -175,7 +192,9 @@ fn check(x: &Array2<f64>) {
     });
 }
 
-const VALUES: [fn(f64) -> f64; 3] = [|u| u - 0.3, |_| 1.5, |u| (9.0 * u).ceil()];
+/// Any numbers, one number, counts, and the first two mixed.
+const VALUES: [fn(f64) -> f64; 4] =
+    [|u| u - 0.3, |_| 1.5, |u| (9.0 * u).ceil(), |u| if u < 0.6 { 0.1 } else { u }];
 
 #[test]
 fn narrow_rows_match_dense_products() {

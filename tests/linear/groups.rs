@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Barrier, Mutex};
 
-use hessfree::linear::{Fit, FitSettings, Group, Intercept, Penalty, Trainer};
+use hessfree::linear::{Examples, Fit, FitSettings, Group, Intercept, Penalty, Trainer};
 
 use crate::support::{LOSSES, Table, assert_same_model, settings, unobserved};
 
@@ -39,12 +39,16 @@ impl Group for Member {
 }
 
 pub fn fit_apart(parts: &[Table], settings: &FitSettings) -> Vec<Fit> {
+    fit_examples_apart(&Vec::from_iter(parts.iter().map(Table::examples)), settings)
+}
+
+pub fn fit_examples_apart(parts: &[Examples], settings: &FitSettings) -> Vec<Fit> {
     let meeting = Arc::new((Barrier::new(parts.len()), Mutex::new(vec![Vec::new(); parts.len()])));
     let member = |rank: usize| {
         let group = Arc::new(Member { rank, meeting: Arc::clone(&meeting) });
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
         pool.install(|| {
-            let trainer = Trainer::distributed(parts[rank].examples(), settings.clone(), group);
+            let trainer = Trainer::distributed(parts[rank].clone(), settings.clone(), group);
             trainer.unwrap().fit(None, &mut unobserved).unwrap()
         })
     };

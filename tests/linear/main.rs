@@ -1,5 +1,6 @@
 //! Linear models through the library's interface.
 
+mod categories;
 mod certificate;
 mod features;
 mod groups;

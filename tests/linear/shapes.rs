@@ -4,7 +4,6 @@ use std::ops::ControlFlow::Continue;
 
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
-use hessfree::Method;
 use hessfree::data::{Features, LabelSets};
 use hessfree::linear::{Examples, Intercept, Loss, Penalty, StageKind, Stop, Trainer, fit};
 use ndarray::{Array2, Axis};
@@ -46,28 +45,6 @@ fn l1_on_uncentred_wide_data_costs_what_it_does_centred() {
     let (report, expected) = (table.fit(&settings).report, centred.fit(&settings).report);
     assert!((report.objective / expected.objective - 1.0).abs() <= 1e-6);
     assert!(has_stage(&report, StageKind::WorkingSet) && report.data_passes <= 160.0, "{report:?}");
-}
-
-#[test]
-fn weak_ridge_on_zipf_fields_is_no_slower_than_with_true_products() {
-    let (rows, levels, mut random) =
-        (30_000, [2.0, 20.0, 300.0, 5000.0, 100_000.0_f64], fastrand::Rng::with_seed(2));
-    let mut level = |field: usize| {
-        levels[..field].iter().sum::<f64>() + (levels[field] + 1.0).powf(random.f64()) - 1.0
-    };
-    let indices: Vec<usize> = (0..5 * rows).map(|at| level(at % 5) as usize).collect();
-    let score = |row: &[usize]| row.iter().map(|&column| (column as f64).sin()).sum::<f64>();
-    let y: Vec<f64> =
-        indices.chunks(5).map(|row| f64::from(score(row) > 4.0 * (random.f64() - 0.5))).collect();
-    let (offsets, values) = (Vec::from_iter((0..=rows).map(|row| 5 * row)), vec![1.0; 5 * rows]);
-    let [default, arc] = [None, Some(Method::Arc)].map(|method| {
-        let mut settings = settings(Loss::Logistic, Penalty::L2, Intercept::Free);
-        (settings.c, settings.method) = (100.0, method);
-        let features = Features::csr(105_322, &offsets, &indices, &values).unwrap();
-        fit(Examples::new(features, &y).unwrap(), &settings).unwrap().report
-    });
-    assert!(default.gap_proved && (default.objective / arc.objective - 1.0).abs() <= 1e-6);
-    assert!(default.data_passes <= arc.data_passes, "{default:?} against {arc:?}");
 }
 
 #[test]

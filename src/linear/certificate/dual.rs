@@ -20,6 +20,8 @@ const MOST_HEAVY_ROUNDS: usize = 4;
 const MOST_FREE_ROUNDS: usize = 24;
 /// A round that leaves more of the residual's energy has stalled.
 const STALLED: f64 = 0.05;
+/// With no more of the gap on a block's columns, another round on them is not worth its pass.
+const SPENT: f64 = 0.02;
 
 pub(super) struct Proof {
     /// At least f − f*, unless it is an estimate.
@@ -72,7 +74,8 @@ impl<'d> DualPoint<'d> {
         Self { values: values.into(), gradient: gradient.into(), ..Self::new(problem, at) }
     }
 
-    /// Newton steps on the block's columns, until the penalty's part of the gap `is_small`.
+    /// Newton steps on the block's columns, until the penalty's part of the gap `is_small` or lies
+    /// on other columns.
     ///
     /// A sampled block puts all the change on few rows, which inflates their gap. With `spreads`, the
     /// first step goes to all rows by their true curvatures, and the sample takes only what is left.
@@ -101,7 +104,7 @@ impl<'d> DualPoint<'d> {
             }
             let (face, on_face) = (
                 free.as_deref().map(|free| Face { free, shift: 0.0 }),
-                free.as_deref().map(|free| block.gather(free)),
+                free.as_deref().map(|free| block.on_face(free)),
             );
             let mut residual = block.gather(&slope);
             total.resize(residual.len(), 0.0);
@@ -113,17 +116,20 @@ impl<'d> DualPoint<'d> {
                 return;
             }
             let is_spread = spreads && round == 0;
-            self.advance(
-                block,
-                if is_spread { &self.at.rows.curvatures } else { block.weights() },
-                &step,
-            );
+            self.advance(block, is_spread, &step);
             vector::axpy(1.0, &step, &mut total);
             before = if is_spread { f64::INFINITY } else { energy };
-            if is_small(problem.penalties.best_gap(x, &self.gradient, self.at.value).expected) {
+            let gap = problem.penalties.best_gap(x, &self.gradient, self.at.value).expected;
+            if is_small(gap) || free.is_none() && self.gap_on(block) <= SPENT * gap {
                 return;
             }
         }
+    }
+
+    /// The part of a ridge's gap that is on the block's columns.
+    fn gap_on(&self, block: &Block) -> f64 {
+        let (x, gradient) = (block.gather(self.at.x), block.gather(&self.gradient));
+        block.part(self.problem).penalties.best_gap(&x, &gradient, self.at.value).gap
     }
 
     /// Makes Xᵀα zero on the free columns, with blocks that `build` makes from weights on the rows.
@@ -141,7 +147,7 @@ impl<'d> DualPoint<'d> {
         let (mut block, mut before) = (build(&weights), f64::INFINITY);
         for _ in 0..MOST_FREE_ROUNDS {
             let mut residual = block.gather(&self.gradient);
-            keep_on(&mut residual, free.as_deref().map(|free| block.gather(free)).as_deref());
+            keep_on(&mut residual, free.as_deref().map(|free| block.on_face(free)).as_deref());
             let (step, energy) = newton_step(problem, &mut block, face, &residual);
             if self.forgive(&block, &residual, energy) {
                 return true;
@@ -150,7 +156,7 @@ impl<'d> DualPoint<'d> {
                 break;
             }
             before = energy;
-            if self.advance(&block, block.weights(), &step) {
+            if self.advance(&block, false, &step) {
                 // Rows that have reached the edge of their domain stay there, and the rest make up.
                 vector::update(weights.to_mut(), [&self.unclipped], |weight, [kept]| weight * kept);
                 (block, before) = (build(&weights), f64::INFINITY);
@@ -169,11 +175,17 @@ impl<'d> DualPoint<'d> {
         sums.iter().zip(sizes).all(|(sum, size)| sum.abs() <= ROUNDING * size)
     }
 
-    /// Adds W·X·`step` to α, and says whether the domain cut that short in some row.
-    fn advance(&mut self, block: &Block, weights: &[f64], step: &[f64]) -> bool {
+    /// Adds W·X·`step` to α, and says whether the domain cut that short in some row. W is the
+    /// block's, or the rows' true curvatures if the step `is_spread`.
+    fn advance(&mut self, block: &Block, is_spread: bool, step: &[f64]) -> bool {
         let (problem, changes) = (self.problem, &mut self.unclipped);
-        block.part(problem).multiply(step, changes);
-        problem.losses.apply_curvature(weights, changes);
+        if is_spread {
+            block.multiply(problem, step, changes);
+            problem.losses.apply_curvature(&self.at.rows.curvatures, changes);
+        } else {
+            block.part(problem).multiply(step, changes);
+            problem.losses.apply_curvature(block.weights(), changes);
+        }
         let clipped = problem.losses.move_duals(self.at.rows, self.values.to_mut(), changes);
         problem.gradient(self.at.x, &self.values, self.gradient.to_mut());
         (self.allowance, self.linear_allowance) = (0.0, 0.0);
@@ -187,12 +199,11 @@ impl<'d> DualPoint<'d> {
         if energy.is_nan() || energy > self.at.value * (1e6 * expected).max(1e-16) {
             return false;
         }
-        let (part, mut sizes) = (block.part(self.problem), vec![0.0; residual.len()]);
+        let part = block.part(self.problem);
         let length =
             part.design.communicator.max(vector::norm(&self.values)).max(f64::MIN_POSITIVE);
         let squares: Vec<f64> = self.values.iter().map(|value| (value / length).powi(2)).collect();
-        part.design.sum_squared_rows(&squares, part.width(), &mut sizes);
-        part.charge(0.5);
+        let sizes = block.sum_squared_rows(self.problem, &squares);
         // By Cauchy–Schwarz over the rows, and over the classes, whose dual values are coupled.
         let scale = ROUNDING * length * (part.design.stats.rows as f64).sqrt();
         let mut columns = residual.chunks_exact(part.width()).zip(sizes.chunks_exact(part.width()));
@@ -203,6 +214,8 @@ impl<'d> DualPoint<'d> {
         if is_rounding {
             let mut own = block.gather(&self.gradient);
             vector::axpy(-1.0, residual, &mut own);
+            // The columns of an aggregate keep all of their gradient.
+            own[..block.cost.aggregates].fill(0.0);
             block.scatter(&own, self.gradient.to_mut());
             self.allowance += 2.0 * energy;
             // Along dependent columns there is no curvature, and only the ℓ₁ term bounds the gain.

@@ -10,6 +10,7 @@ use crate::linear::Intercept;
 use crate::linear::loss::RowState;
 use crate::linear::precondition::{Cholesky, joint_hessian};
 use crate::linear::problem::Problem;
+use crate::linear::restriction::Heavy;
 use crate::vector;
 
 /// A larger correction of the intercepts could make a probability negative.
@@ -53,7 +54,7 @@ fn levelled_gap(problem: &Problem, at: At, rows: &mut RowState) -> Option<f64> {
 
 /// Newton's step on the intercepts alone, which have these `slopes`.
 fn levelling_shift(problem: &Problem, rows: &RowState, slopes: &[f64]) -> Vec<f64> {
-    let (width, intercepts) = (problem.width(), problem.heaviest(0));
+    let (width, intercepts) = (problem.width(), problem.heaviest(Heavy::default()));
     let part = intercepts.as_ref().map_or_else(|| problem.clone(), |own| problem.restricted(own));
     let hessian = joint_hessian(&part, &rows.curvatures);
     // A shift of all classes changes nothing, and gets the curvature of its neighbours.

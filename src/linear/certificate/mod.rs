@@ -229,9 +229,13 @@ fn tail_gap(problem: &Problem, exact: usize, at: At, slope: &[f64], plain: f64) 
     if exact == 0 && problem.design.intercept.constant().is_none() {
         return plain;
     }
-    let Some(heavy) = problem.heaviest(exact) else { return 0.0 };
+    if exact >= problem.design.columns.len() {
+        return 0.0;
+    }
     let mut gradient = at.gradient.to_vec();
-    heavy.variables(slope.len()).for_each(|variable| gradient[variable] -= slope[variable]);
+    for variable in problem.heaviest_variables(exact) {
+        gradient[variable] -= slope[variable];
+    }
     rough_gap(problem, At { gradient: &gradient, ..at })
 }
 

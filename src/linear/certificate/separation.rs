@@ -42,7 +42,7 @@ pub(super) fn is_partial(problem: &Problem, x: &[f64], duals: &[f64]) -> bool {
     let free = problem.penalties.free_variables();
     let (face, on_face) = (
         free.as_deref().map(|free| Face { free, shift: 0.0 }),
-        free.as_deref().map(|free| block.gather(free)),
+        free.as_deref().map(|free| block.on_face(free)),
     );
     let mut unseen = block.gather(x);
     keep_on(&mut unseen, on_face.as_deref());

@@ -63,37 +63,73 @@ pub(in crate::linear) struct Block {
 impl Block {
     /// `draw` is needed if `cost` is that of a sample.
     pub fn new(whole: &Problem, cost: Cost, curvatures: &[f64], draw: Option<Draw>) -> Self {
-        let restriction = whole.heaviest(cost.columns);
-        let design = restriction.as_ref().map_or(whole.design, |part| &part.design);
         let (width, draw) = (whole.width(), draw.zip(cost.sample_rows));
-        let gram = |mut weights: Vec<f64>, classes: Vec<(usize, f64)>| {
-            if let Some((draw, wanted)) = draw {
-                sample(whole, &mut weights, draw, wanted);
-            }
+        let mut sums = if cost.coupling == Coupling::Joint {
+            vec![(vector::cloned(curvatures), Vec::new())]
+        } else {
+            let groups = classes::groups(whole, curvatures, cost.coupling);
+            let means = classes::mean_curvatures(whole, curvatures, &groups);
+            means.into_iter().zip(groups).collect()
+        };
+        if let Some((draw, wanted)) = draw {
+            sums.iter_mut().for_each(|(weights, _)| sample(whole, weights, draw, wanted));
+        }
+        let restriction = if cost.copies_sample {
+            Some(whole.copies.copy(whole.design, whole.penalties, cost.heavy(), Some(&sums[0].0)))
+        } else {
+            whole.heaviest(cost.heavy())
+        };
+        let design = restriction.as_ref().map_or(whole.design, |part| &part.design);
+        let gram = |(weights, classes): (Vec<f64>, Vec<(usize, f64)>)| {
             let matrix =
                 gram::of(design, &cost, &weights, if classes.is_empty() { width } else { 1 });
             Gram { matrix, weights, classes }
         };
-        let grams = if cost.coupling == Coupling::Joint {
-            vec![gram(curvatures.to_vec(), Vec::new())]
-        } else {
-            let groups = classes::groups(whole, curvatures, cost.coupling);
-            let means = classes::mean_curvatures(whole, curvatures, &groups);
-            means.into_iter().zip(groups).map(|(means, classes)| gram(means, classes)).collect()
-        };
+        let grams = sums.into_iter().map(gram).collect();
         whole.charge(cost.passes);
         Self { restriction, cost, grams, factors: Vec::new(), factored: None }
     }
 
-    /// The problem on its columns.
+    /// The problem on its columns. If the block [copies its sample](Cost::copies_sample), the other
+    /// rows are empty.
     pub fn part<'b>(&'b self, whole: &'b Problem) -> Problem<'b> {
         self.restriction.as_ref().map_or_else(|| whole.clone(), |part| whole.restricted(part))
     }
 
-    pub fn gather<T: Copy>(&self, whole: &[T]) -> Vec<T> {
+    /// out = X·v on all rows, for a `v` over its own variables.
+    pub fn multiply(&self, whole: &Problem, v: &[f64], out: &mut Vec<f64>) {
+        if !self.cost.copies_sample {
+            return self.part(whole).multiply(v, out);
+        }
+        let mut spread = vec![0.0; whole.variables()];
+        self.scatter(v, &mut spread);
+        whole.multiply(&spread, out);
+    }
+
+    /// (X∘X)ᵀ·u on all rows, for its own variables.
+    pub fn sum_squared_rows(&self, whole: &Problem, u: &[f64]) -> Vec<f64> {
+        let on = |problem: &Problem| {
+            let mut sums = vec![0.0; problem.variables()];
+            problem.design.sum_squared_rows(u, problem.width(), &mut sums);
+            problem.charge(0.5);
+            sums
+        };
+        if self.cost.copies_sample { self.gather(&on(whole)) } else { on(&self.part(whole)) }
+    }
+
+    /// Which of its variables are `free`. No aggregate is.
+    pub fn on_face(&self, free: &[bool]) -> Vec<bool> {
+        let Some(part) = &self.restriction else { return free.to_vec() };
+        let own = part.variables(free.len()).map(|variable| free[variable]);
+        std::iter::repeat_n(false, self.cost.aggregates).chain(own).collect()
+    }
+
+    /// As [`Restriction::gather`].
+    pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
         self.restriction.as_ref().map_or_else(|| whole.to_vec(), |part| part.gather(whole))
     }
 
+    /// As [`Restriction::scatter`].
     pub fn scatter(&self, part: &[f64], whole: &mut [f64]) {
         match &self.restriction {
             Some(restriction) => restriction.scatter(part, whole),
@@ -114,11 +150,15 @@ impl Block {
     /// Solves with the block and its ridge, for a `v` over its own variables. The `face` is one of
     /// the whole problem.
     pub fn solve(&mut self, whole: &Problem, face: Option<Face>, v: &mut [f64]) {
-        let wanted = (face.map(|face| self.gather(face.free)), face.map_or(0.0, |face| face.shift));
+        let wanted =
+            (face.map(|face| self.on_face(face.free)), face.map_or(0.0, |face| face.shift));
         if self.factored.as_ref() != Some(&wanted) {
             self.factors.clear();
             self.factors = self.factor(&self.part(whole), wanted.0.as_deref(), wanted.1);
             self.factored = Some(wanted);
+        }
+        if face.is_some() {
+            v[..self.cost.aggregates].fill(0.0);
         }
         let (width, threads) = (whole.width(), rayon::current_num_threads());
         let tasks: Vec<_> = (self.factors.iter())

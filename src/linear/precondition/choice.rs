@@ -4,7 +4,7 @@ use super::cost::{Coupling, pass_work};
 use super::stiff::StiffRows;
 use super::terms::{Scaled, Term, stiff_terms};
 use super::woodbury::Woodbury;
-use super::{DRIFT, Preconditioner, SHORT_ROW};
+use super::{Preconditioner, SHORT_ROW};
 use crate::PointId;
 use crate::linear::loss::RowState;
 use crate::linear::problem::Problem;
@@ -15,6 +15,8 @@ const STIFF: (f64, f64) = (3.0, 20.0);
 /// A row's leverage under the factor, over its squared length. A sampled Hessian then keeps every
 /// row that has more curvature than the ridge, and so all the stiff ones.
 const LEVERAGE: f64 = 0.3;
+/// A term has drifted once its curvature has changed by this factor.
+const DRIFT: f64 = 2.0;
 /// With less to spend than this, the stiff rows are not looked for.
 const LEAST_PASSES: f64 = 20.0;
 /// The most terms for a dense factor, and for a sparse one.

@@ -4,7 +4,7 @@
 //! repeat exactly.
 
 use crate::linear::design::Design;
-use crate::linear::restriction::MOST_HEAVY;
+use crate::linear::restriction::{Heavy, MOST_HEAVY};
 use crate::matrix::PANEL_DENSITY;
 
 /// The work of a multiply-add in a dense vector kernel, and in a dense matrix product.
@@ -18,6 +18,8 @@ const MOST_ENTRIES: usize = 1 << 24;
 /// which are often sparse, and for one that ignores how classes are coupled and is rough anyway.
 const SAMPLE_ROWS: (f64, f64, f64) = (40.0, 100.0, 10.0);
 const LEAST_SAMPLE_SHARE: f64 = 0.05;
+/// Up to this share of the rows, a block of some columns copies only its sample.
+const MOST_COPIED_SHARE: f64 = 0.25;
 /// A block of all columns is built at once if it costs fewer passes than a fit without it likely would.
 const AFFORDABLE_PASSES: f64 = 60.0;
 /// What a block may cost at first, and more for each product so far: one that tells classes apart,
@@ -26,6 +28,9 @@ const REFINED_PASSES: (f64, f64) = (8.0, 2.0);
 const PARTIAL_PASSES: (f64, f64) = (4.0, 0.05);
 /// A block of so many heavy columns is built whatever it costs.
 const LEAST_HEAVY: usize = 16;
+/// A block has an aggregate for so many of its columns, and at most so many in all.
+const COLUMNS_PER_AGGREGATE: usize = 8;
+const MOST_AGGREGATES: usize = 128;
 /// The solves that are reckoned with for each time that a block is built.
 const SOLVES: f64 = 10.0;
 /// The factors that are reckoned with for classes that are grouped by their curvature.
@@ -44,13 +49,17 @@ pub(in crate::linear) enum Coupling {
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::linear) struct Cost {
-    /// The stored columns in the block.
+    /// The stored columns in the block, and the aggregates of the others.
     pub columns: usize,
+    pub aggregates: usize,
     pub coupling: Coupling,
     /// Whether rows are long enough to be treated as dense.
     pub by_panels: bool,
     /// The expected rows in a sample, unless all are taken.
     pub sample_rows: Option<f64>,
+    /// Whether only the sample's rows of its columns are copied. A copy of all rows serves every
+    /// later block too, but on tall data it would cost several passes and double the memory.
+    pub copies_sample: bool,
     /// For one matrix.
     pub gram_work: f64,
     /// Building and factoring all matrices, in passes over the data.
@@ -165,7 +174,39 @@ impl Cost {
             matrices as f64 * (gram_work + factor_work + 3.0 * rows) / pass_work(design, width);
         let price = passes + solve_work / pass_work(design, width);
         let by_panels = by_panels < by_pairs;
-        Self { columns, coupling, by_panels, sample_rows, gram_work, passes, price, entries }
+        let copies_sample = width == 1 && side < all && taken <= MOST_COPIED_SHARE * rows;
+        Self {
+            columns,
+            aggregates: 0,
+            coupling,
+            by_panels,
+            sample_rows,
+            copies_sample,
+            gram_work,
+            passes,
+            price,
+            entries,
+        }
+    }
+
+    pub fn heavy(&self) -> Heavy {
+        Heavy { columns: self.columns, aggregates: self.aggregates }
+    }
+
+    /// With aggregates in place of its lightest columns.
+    pub(super) fn with_aggregates(self) -> Self {
+        let aggregates = (self.columns / COLUMNS_PER_AGGREGATE).min(MOST_AGGREGATES);
+        Self { columns: self.columns - aggregates, aggregates, ..self }
+    }
+
+    /// The same block from all rows.
+    pub(super) fn unsampled(self, design: &Design<'_>, width: usize) -> Self {
+        let Self { columns, aggregates, coupling, .. } = self;
+        Self {
+            columns,
+            aggregates,
+            ..Self::new(design, width, columns + aggregates, coupling, false)
+        }
     }
 
     fn fits(&self, width: usize) -> bool {

@@ -1,8 +1,9 @@
 //! The preconditioner M, and when it is rebuilt.
 //!
 //! M is a dense factor on the heavy block, which has as many of the largest columns as pays, and a
-//! damped diagonal on the tail. On narrow data the block has every column. Where few rows have
-//! nearly all the curvature, M is instead a factor on those stiff rows.
+//! damped diagonal on the tail, whose aggregates the block may have too. On narrow data the block
+//! has every column. Where few rows have nearly all the curvature, M is instead a factor on those
+//! stiff rows.
 
 mod block;
 mod choice;
@@ -14,6 +15,7 @@ mod gram;
 mod kernel;
 mod solve;
 mod stiff;
+mod tail;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -41,11 +43,9 @@ const REBUILD: f64 = 0.5;
 const PARTIAL_REBUILD: f64 = 3.0;
 /// The products after which a diagonal is rebuilt.
 const DIAGONAL_PRODUCTS: f64 = 12.0;
-/// M is rebuilt once the summed curvature, or that of a stiff row, has changed by this factor.
-const DRIFT: f64 = 2.0;
-/// A column is heavy if its curvature is this many times its ridge, or the second if the problem
-/// [lacks rows](Preconditioner::lacks_rows).
-const HEAVY: (f64, f64) = (3.0, 1e8);
+/// M is rebuilt once the summed curvature has changed by this factor. A first step often halves it,
+/// and a block from there would soon be stale again.
+const DRIFT: f64 = 3.0;
 /// The most entries in a short row.
 pub(super) const SHORT_ROW: usize = 16;
 /// With a smaller pivot, products need all the digits of the data.
@@ -74,7 +74,7 @@ pub(super) struct Preconditioner {
     /// Whether blocks take all rows, since a sample has failed.
     takes_all_rows: bool,
     is_ill_conditioned: bool,
-    /// See [`lacks_rows`](Self::lacks_rows).
+    /// Whether the problem has lacked rows at some build, which damps the diagonal.
     is_underdetermined: bool,
     builds: u64,
     /// The summed curvature when M was built, and the point.
@@ -183,43 +183,30 @@ impl Preconditioner {
         (self.builds, self.excess, self.built_at) = (self.builds + 1, 0.0, Some(point));
     }
 
-    /// Finds the diagonal, and from that the block to go with it.
-    fn build_tail(&mut self, problem: &Problem, rows: &RowState, point: PointId) -> Option<Cost> {
-        self.find_diagonal(problem, rows, point, problem.width());
-        self.curvature = summed_curvature(problem, rows);
-        self.is_underdetermined = self.is_underdetermined || self.lacks_rows(problem);
-        let (heavy, penalties) =
-            (if self.is_underdetermined { HEAVY.1 } else { HEAVY.0 }, problem.penalties);
-        let level = heavy * if penalties.l2 > 0.0 { penalties.l2 } else { penalties.l1.powi(2) };
-        self.demand(problem).partial(problem.design, self.heavy_columns(problem, level))
-    }
-
     fn build_block(&mut self, problem: &Problem, rows: &RowState, cost: Cost) -> Block {
         if self.takes_all_rows || cost.sample_rows.is_none() {
-            let cost =
-                Cost::new(problem.design, problem.width(), cost.columns, cost.coupling, false);
+            let cost = cost.unsampled(problem.design, problem.width());
             return Block::new(problem, cost, &rows.curvatures, None);
         }
-        let (seed, part) = (self.builds, problem.heaviest(cost.columns));
-        let on_part = part
-            .map(|part| leverage(&problem.restricted(&part), &part.gather(&self.diagonal.values)));
+        let (seed, on_part) = (self.builds, self.leverage_on_block(problem, &cost));
         let leverage = on_part.as_deref().unwrap_or_else(|| self.leverage(problem));
         Block::new(problem, cost, &rows.curvatures, Some(Draw { leverage, seed }))
     }
 
-    /// Whether long rows are too few for their columns. Most of the Hessian's eigenvalues are then
-    /// the ridge's, and make one cluster, which scaling the columns would spread. Short rows leave
-    /// the Hessian near enough to its diagonal.
-    fn lacks_rows(&self, problem: &Problem) -> bool {
-        let (design, ridge) = (problem.design, problem.penalties.l2);
-        let (rows, nonzeros) = (design.stats.rows, design.stats.nonzeros);
-        // A logistic row has a quarter of its cost as curvature while its class is in doubt.
-        let stacked = if problem.losses.is_softmax() { 1 } else { problem.width() };
-        let doubtful_rows = || 4.0 * self.curvature * stacked as f64 / problem.mean_cost();
-        nonzeros > SHORT_ROW * rows
-            && ridge > 0.0
-            && (design.columns.len() > rows
-                || self.heavy_columns(problem, ridge) as f64 > doubtful_rows())
+    /// Each row's [`leverage`] on a block's columns, unless those are all.
+    fn leverage_on_block(&self, problem: &Problem, cost: &Cost) -> Option<Vec<f64>> {
+        let diagonal = &self.diagonal.values;
+        if !cost.copies_sample {
+            let part = problem.heaviest(cost.heavy())?;
+            return Some(leverage(&problem.restricted(&part), &part.gather(diagonal)));
+        }
+        // The other columns get the curvature of an aggregate. An infinite one adds nothing.
+        let (mut own, heavy) = (diagonal.clone(), problem.heaviest_variables(cost.columns));
+        heavy.iter().for_each(|&variable| own[variable] = 0.0);
+        let each = positive(lane_sum(&own)) / cost.aggregates as f64;
+        own.fill(each);
+        heavy.iter().for_each(|&variable| own[variable] = diagonal[variable]);
+        Some(leverage(problem, &own))
     }
 
     /// How many stored columns have a curvature above `level` times their penalty's factor, by the
@@ -285,7 +272,7 @@ fn leverage(problem: &Problem, diagonal: &[f64]) -> Vec<f64> {
     };
     let inverse: Vec<f64> =
         diagonal.par_chunks_exact(each).with_min_len(ROW_CHUNK).enumerate().map(inverse).collect();
-    let mut leverage = vec![0.0; matrix.rows()];
+    let mut leverage = vector::zeros(matrix.rows());
     matrix.multiply_squares(&inverse, &mut leverage);
     problem.charge(0.5 / problem.width() as f64);
     leverage

@@ -51,11 +51,10 @@ impl Preconditioner {
         if let Some(stiff) = &self.stiff {
             return stiff.solve(problem, residual, out);
         }
+        let penalties = problem.penalties;
+        let damping = if penalties.l1 == 0.0 && self.is_underdetermined { DAMPING } else { 1.0 };
         if self.block.as_ref().is_none_or(|block| block.restriction.is_some()) {
-            let penalties = problem.penalties;
             let (l2, shift) = (penalties.l2, face.map_or(0.0, |face| face.shift));
-            let is_damped = penalties.l1 == 0.0 && self.is_underdetermined;
-            let damping = if is_damped { DAMPING } else { 1.0 };
             penalties.sweep(
                 [out],
                 [residual, &self.diagonal.values],
@@ -67,7 +66,16 @@ impl Preconditioner {
         }
         if let Some(block) = &mut self.block {
             let mut part = block.gather(residual);
+            let sums = part[..block.cost.aggregates].to_vec();
             block.solve(problem, face, &mut part);
+            if let Some(own) = block.restriction.as_ref().filter(|_| face.is_none()) {
+                // The diagonal has moved along each aggregate too. Left in, that would overshoot
+                // by as many times as a row has entries in the tail.
+                let losses = own.aggregates.sums(&self.diagonal.values);
+                for (at, (sum, loss)) in sums.into_iter().zip(losses).enumerate() {
+                    part[at] -= sum / positive(own.penalties.ridge(at) + damping * loss);
+                }
+            }
             block.scatter(&part, out);
             self.is_ill_conditioned |= block.least_pivot() < WELL_CONDITIONED;
         }

@@ -13,8 +13,9 @@ use crate::{Minimizer, Objective, Point, Preset, Progress, Settings, Solution, S
 
 /// From this many variables, storing the Lanczos basis costs more than it could save.
 pub(super) const LONG_VECTOR: usize = 1 << 15;
-/// With a dense preconditioner a step costs several products, so each is solved more finely.
-const DENSE_FORCING: f64 = 0.15;
+/// For one output: with a block of all columns a step costs several products, so each is solved more
+/// finely. The second, for any other M, was chosen on one-hot fields and text.
+const FORCING: (f64, f64) = (0.15, 0.25);
 
 /// Passes a record on to the budget, and can end the run.
 pub(super) type Show<'s> = dyn FnMut(&mut Budget, &Progress) -> ControlFlow<()> + 's;
@@ -93,9 +94,9 @@ impl NewtonKrylov {
             objective.approximate_hessian();
             if let Forcing::Loose(forcing) = &mut policy.forcing
                 && problem.width() == 1
-                && objective.preconditioner.is_complete(problem)
             {
-                *forcing = DENSE_FORCING;
+                let is_complete = objective.preconditioner.is_complete(problem);
+                *forcing = if is_complete { FORCING.0 } else { FORCING.1 };
             }
             // The tuned Newton step keeps its shift and is hardly ever rejected.
             if problem.variables() >= LONG_VECTOR {

@@ -166,6 +166,9 @@ pub(super) struct Select<'k> {
 impl RowKernel for Select<'_> {
     #[inline(always)]
     fn apply(&mut self, index: usize, row: impl Row) {
+        if !self.selection.has_row(index) {
+            return;
+        }
         let own = (index - self.first_row) as u32;
         row.for_each_selected(self.selection, |place, value| {
             self.entries.push(Entry { row: own, place, value });

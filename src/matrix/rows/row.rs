@@ -129,8 +129,14 @@ impl<V: Copy + Into<f64>> Row for &[V] {
 
     #[inline(always)]
     fn for_each_selected(self, selection: &Selection, mut visit: impl FnMut(u32, f64)) {
-        let values = selection.columns.iter().map(|&j| self[j as usize].into());
-        (0..).zip(values).filter(|entry| entry.1 != 0.0).for_each(|(at, value)| visit(at, value));
+        let mut at = |j: usize| {
+            let value = self[j].into();
+            selection.place(j).filter(|_| value != 0.0).into_iter().for_each(|at| visit(at, value));
+        };
+        match selection.columns {
+            Some(columns) => columns.iter().for_each(|&j| at(j as usize)),
+            None => (0..self.len()).for_each(at),
+        }
     }
 
     #[inline(always)]

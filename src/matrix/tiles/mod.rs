@@ -97,12 +97,14 @@ impl Tiles {
 
     pub fn selected(&self, stripe: usize, selection: &Selection) -> Part {
         let (stripe, bits, mut entries) = (&self.stripes[stripe], self.band_bits, Vec::new());
-        for columns in selection.columns.chunk_by(|a, b| a >> bits == b >> bits) {
-            let (band, nothing) = ((columns[0] >> bits) as usize, [].as_ptr_range());
-            stripe.for_each_entry(band, Reading::Exact, nothing, |position, value| {
-                if let Some(place) = selection.place((band << bits) + (position & 0xffff) as usize)
+        let is_met = |band: &usize| selection.meets(band << bits..(band + 1) << bits);
+        for band in (0..self.bands.len()).filter(is_met) {
+            stripe.for_each_entry(band, Reading::Exact, [].as_ptr_range(), |position, value| {
+                let (row, column) = (position >> 16, (band << bits) + (position & 0xffff) as usize);
+                if selection.has_row(stripe.rows.start + row as usize)
+                    && let Some(place) = selection.place(column)
                 {
-                    entries.push(Entry { row: position >> 16, place, value });
+                    entries.push(Entry { row, place, value });
                 }
             });
         }
