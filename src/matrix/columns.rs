@@ -138,7 +138,7 @@ fn ranks(used: &[u32], columns: usize) -> Vec<[u32; 2]> {
     // Each word is written again for every bit: the end of its bits could not be predicted.
     let (mut last, mut bits) = (0, 0);
     for &column in used {
-        bits = bits * u32::from(column / 32 == last) | 1 << (column % 32);
+        bits = (bits * u32::from(column / 32 == last)) | (1 << (column % 32));
         last = column / 32;
         ranks[last as usize][0] = bits;
     }

@@ -145,7 +145,7 @@ fn check_sums(matrix: &Matrix<'_>, x: &Array2<f64>, stored: usize, kept: &[u32])
     let weights = random(x.nrows(), 1, 0.0, |_| 1.0);
     let members = (0..stored).filter(|j| j % 3 > 0).map(|j| (j, j % 3 - 1));
     let selection = Selection::new(stored, kept).with_sums(2, members).on_rows(weights.as_slice());
-    let place = |j: usize| if j % 3 > 0 { j % 3 - 1 } else { 2 + j / 3 };
+    let place = |j: usize| (j % 3).checked_sub(1).unwrap_or(2 + j / 3);
     let mut expected = Array2::zeros((x.nrows(), 2 + kept.len()));
     (0..stored).for_each(|j| expected.column_mut(place(j)).scaled_add(1.0, &x.column(j)));
     assert_close(copy(matrix, &selection).as_slice().unwrap(), &(expected * &weights), 1e-12);
