@@ -160,6 +160,8 @@ mod large {
         folder.link_large("bibtex.t");
         folder.ok("train --multilabel --report r bibtex m");
         assert_close(folder.json("r")["objective"].as_f64().unwrap(), 12388.53479, 1e-6, "bibtex");
+        // Without the damped diagonal it takes 26,000.
+        assert!(folder.json("r")["data_passes"].as_f64().unwrap() <= 15_000.0);
         assert!(folder.ok("predict bibtex.t m out").number_after("Precision at 1 = ") > 55.0);
     }
 }

@@ -4,6 +4,7 @@ use super::{Cost, Preconditioner, SHORT_ROW, summed_curvature};
 use crate::PointId;
 use crate::linear::loss::RowState;
 use crate::linear::problem::Problem;
+use crate::linear::restriction::MOST_HEAVY;
 
 /// A column is heavy if its curvature is this many times its ridge, or the second if the problem
 /// [lacks rows](Preconditioner::lacks_rows).
@@ -38,8 +39,8 @@ impl Preconditioner {
     }
 
     /// Whether long rows are too few for their columns. Most of the Hessian's eigenvalues are then
-    /// the ridge's, and make one cluster, which scaling the columns would spread. Rows that are short
-    /// but for the frequent columns leave the Hessian near enough to a block and a diagonal.
+    /// the ridge's, and make one cluster, which scaling the columns would spread. Short rows leave
+    /// the Hessian near enough to its diagonal.
     fn lacks_rows(&self, problem: &Problem) -> bool {
         let (design, ridge) = (problem.design, problem.penalties.l2);
         let (rows, nonzeros) = (design.stats.rows, design.stats.nonzeros);
@@ -50,6 +51,15 @@ impl Preconditioner {
             && ridge > 0.0
             && (design.columns.len() > rows
                 || self.heavy_columns(problem, ridge) as f64 > doubtful_rows())
-            && (nonzeros > LONG_ROW * rows || design.rare_entries() > RARE_ENTRIES)
+            && !has_short_tail(problem)
     }
+}
+
+/// Whether wide rows are short but for their frequent columns, which a block for one output can take.
+fn has_short_tail(problem: &Problem) -> bool {
+    let design = problem.design;
+    problem.width() == 1
+        && design.columns.len() > MOST_HEAVY
+        && design.stats.nonzeros <= LONG_ROW * design.stats.rows
+        && design.rare_entries() <= RARE_ENTRIES
 }
