@@ -59,26 +59,24 @@ impl Penalties {
         Self { l1, l2, factors, penalised, variables, width, free_columns }
     }
 
-    /// For some of the stored `columns` and the constant one, with `width` variables each.
-    pub fn restricted(&self, design: &Design<'_>, columns: &[u32], width: usize) -> Self {
-        let factor = |&column: &u32| self.factor(column as usize * self.width);
-        let factors = self.factors.as_ref().map(|_| columns.iter().map(factor).collect());
-        let constant = design.intercept.constant().map(|_| self.factor(self.variables - 1));
-        Self::of_columns((self.l1, self.l2), (columns.len(), factors), constant, width)
-    }
-
-    /// The same for one output, after some `aggregates`: each has the penalty of all its columns.
-    pub fn aggregated(
+    /// For some `aggregates`, some of the stored `columns` and the constant one, with `width`
+    /// variables each. An aggregate has the penalty of all its columns.
+    pub fn restricted(
         &self,
         design: &Design<'_>,
-        aggregates: &Aggregates,
-        columns: &[u32],
+        (aggregates, columns): (&Aggregates, &[u32]),
+        width: usize,
     ) -> Self {
-        let mut factors = vec![0.0; aggregates.len()];
-        aggregates.members().for_each(|(column, own)| factors[own] += self.factor(column));
-        factors.extend(columns.iter().map(|&column| self.factor(column as usize)));
+        let factor = |column: usize| self.factor(column * self.width);
+        let factors = (self.factors.is_some() || aggregates.len() > 0).then(|| {
+            let mut factors = vec![0.0; aggregates.len()];
+            aggregates.members().for_each(|(column, own)| factors[own] += factor(column));
+            factors.extend(columns.iter().map(|&column| factor(column as usize)));
+            factors
+        });
         let constant = design.intercept.constant().map(|_| self.factor(self.variables - 1));
-        Self::of_columns((self.l1, self.l2), (factors.len(), Some(factors)), constant, 1)
+        let count = aggregates.len() + columns.len();
+        Self::of_columns((self.l1, self.l2), (count, factors), constant, width)
     }
 
     pub fn ridge(&self, variable: usize) -> f64 {

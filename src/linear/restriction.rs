@@ -66,10 +66,7 @@ impl Restriction {
         (aggregates, columns): (Aggregates, Vec<u32>),
         weights: Option<&[f64]>,
     ) -> Self {
-        let penalties = match aggregates.len() {
-            0 => penalties.restricted(design, &columns, penalties.width),
-            _ => penalties.aggregated(design, &aggregates, &columns),
-        };
+        let penalties = penalties.restricted(design, (&aggregates, &columns), penalties.width);
         let selection = Selection::new(design.columns.len(), &columns)
             .with_sums(aggregates.len(), aggregates.members())
             .on_rows(weights);

@@ -215,7 +215,7 @@ impl<'d> DualPoint<'d> {
             let mut own = block.gather(&self.gradient);
             vector::axpy(-1.0, residual, &mut own);
             // The columns of an aggregate keep all of their gradient.
-            own[..block.cost.aggregates].fill(0.0);
+            own[..block.cost.heavy.aggregates].fill(0.0);
             block.scatter(&own, self.gradient.to_mut());
             self.allowance += 2.0 * energy;
             // Along dependent columns there is no curvature, and only the ℓ₁ term bounds the gain.

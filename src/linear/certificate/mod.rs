@@ -210,7 +210,7 @@ pub(super) fn rough_gap(problem: &Problem, at: At) -> f64 {
 fn exact_columns(problem: &Problem, preconditioner: &mut Preconditioner, at: At) -> usize {
     let penalties = problem.penalties;
     let heavy = match preconditioner.joint_block() {
-        Some(block) => block.cost.columns,
+        Some(block) => block.cost.heavy.columns,
         None => {
             let level = HEAVY_BESIDE_RIDGE * penalties.l2
                 + HEAVY_BESIDE_L1 * penalties.l1.powi(2) / at.value;
@@ -254,7 +254,7 @@ fn attempt(
     if exact == 0 {
         return prove(problem, at, None, goal);
     }
-    match preconditioner.joint_block().filter(|block| block.cost.columns == exact) {
+    match preconditioner.joint_block().filter(|block| block.cost.heavy.columns == exact) {
         Some(block) => prove(problem, at, Some((block, decrement)), goal),
         None => prove(
             problem,

@@ -75,9 +75,10 @@ impl Block {
             sums.iter_mut().for_each(|(weights, _)| sample(whole, weights, draw, wanted));
         }
         let restriction = if cost.copies_sample {
-            Some(whole.copies.copy(whole.design, whole.penalties, cost.heavy(), Some(&sums[0].0)))
+            whole.charge(0.5);
+            Some(whole.copies.copy(whole.design, whole.penalties, cost.heavy, Some(&sums[0].0)))
         } else {
-            whole.heaviest(cost.heavy())
+            whole.heaviest(cost.heavy)
         };
         let design = restriction.as_ref().map_or(whole.design, |part| &part.design);
         let gram = |(weights, classes): (Vec<f64>, Vec<(usize, f64)>)| {
@@ -121,7 +122,7 @@ impl Block {
     pub fn on_face(&self, free: &[bool]) -> Vec<bool> {
         let Some(part) = &self.restriction else { return free.to_vec() };
         let own = part.variables(free.len()).map(|variable| free[variable]);
-        std::iter::repeat_n(false, self.cost.aggregates).chain(own).collect()
+        std::iter::repeat_n(false, self.cost.heavy.aggregates).chain(own).collect()
     }
 
     /// As [`Restriction::gather`].
@@ -158,7 +159,7 @@ impl Block {
             self.factored = Some(wanted);
         }
         if face.is_some() {
-            v[..self.cost.aggregates].fill(0.0);
+            v[..self.cost.heavy.aggregates].fill(0.0);
         }
         let (width, threads) = (whole.width(), rayon::current_num_threads());
         let tasks: Vec<_> = (self.factors.iter())

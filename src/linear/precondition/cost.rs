@@ -49,9 +49,7 @@ pub(in crate::linear) enum Coupling {
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::linear) struct Cost {
-    /// The stored columns in the block, and the aggregates of the others.
-    pub columns: usize,
-    pub aggregates: usize,
+    pub heavy: Heavy,
     pub coupling: Coupling,
     /// Whether rows are long enough to be treated as dense.
     pub by_panels: bool,
@@ -176,8 +174,7 @@ impl Cost {
         let by_panels = by_panels < by_pairs;
         let copies_sample = width == 1 && side < all && taken <= MOST_COPIED_SHARE * rows;
         Self {
-            columns,
-            aggregates: 0,
+            heavy: Heavy { columns, aggregates: 0 },
             coupling,
             by_panels,
             sample_rows,
@@ -189,23 +186,18 @@ impl Cost {
         }
     }
 
-    pub fn heavy(&self) -> Heavy {
-        Heavy { columns: self.columns, aggregates: self.aggregates }
-    }
-
     /// With aggregates in place of its lightest columns.
     pub(super) fn with_aggregates(self) -> Self {
-        let aggregates = (self.columns / COLUMNS_PER_AGGREGATE).min(MOST_AGGREGATES);
-        Self { columns: self.columns - aggregates, aggregates, ..self }
+        let aggregates = (self.heavy.columns / COLUMNS_PER_AGGREGATE).min(MOST_AGGREGATES);
+        Self { heavy: Heavy { columns: self.heavy.columns - aggregates, aggregates }, ..self }
     }
 
     /// The same block from all rows.
     pub(super) fn unsampled(self, design: &Design<'_>, width: usize) -> Self {
-        let Self { columns, aggregates, coupling, .. } = self;
+        let Self { heavy, coupling, .. } = self;
         Self {
-            columns,
-            aggregates,
-            ..Self::new(design, width, columns + aggregates, coupling, false)
+            heavy,
+            ..Self::new(design, width, heavy.columns + heavy.aggregates, coupling, false)
         }
     }
 

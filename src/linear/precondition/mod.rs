@@ -197,13 +197,13 @@ impl Preconditioner {
     fn leverage_on_block(&self, problem: &Problem, cost: &Cost) -> Option<Vec<f64>> {
         let diagonal = &self.diagonal.values;
         if !cost.copies_sample {
-            let part = problem.heaviest(cost.heavy())?;
+            let part = problem.heaviest(cost.heavy)?;
             return Some(leverage(&problem.restricted(&part), &part.gather(diagonal)));
         }
         // The other columns get the curvature of an aggregate. An infinite one adds nothing.
-        let (mut own, heavy) = (diagonal.clone(), problem.heaviest_variables(cost.columns));
+        let (mut own, heavy) = (diagonal.clone(), problem.heaviest_variables(cost.heavy.columns));
         heavy.iter().for_each(|&variable| own[variable] = 0.0);
-        let each = positive(lane_sum(&own)) / cost.aggregates as f64;
+        let each = positive(lane_sum(&own)) / cost.heavy.aggregates as f64;
         own.fill(each);
         heavy.iter().for_each(|&variable| own[variable] = diagonal[variable]);
         Some(leverage(problem, &own))

@@ -66,7 +66,7 @@ impl Preconditioner {
         }
         if let Some(block) = &mut self.block {
             let mut part = block.gather(residual);
-            let sums = part[..block.cost.aggregates].to_vec();
+            let sums = part[..block.cost.heavy.aggregates].to_vec();
             block.solve(problem, face, &mut part);
             if let Some(own) = block.restriction.as_ref().filter(|_| face.is_none()) {
                 // The diagonal has moved along each aggregate too. Left in, that would overshoot

@@ -31,7 +31,7 @@ impl Preconditioner {
         let heavy = self.heavy_columns(problem, level);
         let cost = self.demand(problem).partial(problem.design, heavy)?;
         // A tail that the ridge rules has no flat direction that its diagonal would miss.
-        let needs_aggregates = heavy > cost.columns
+        let needs_aggregates = heavy > cost.heavy.columns
             && problem.width() == 1
             && penalties.l1 == 0.0
             && penalties.l2 > 0.0;

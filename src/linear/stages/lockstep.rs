@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::budget::Counts;
 use super::{Budget, Evaluated};
 use crate::Point;
+use crate::linear::aggregates::Aggregates;
 use crate::linear::loss::{RowLosses, RowState};
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::{Hessian, Passes, Problem};
@@ -51,8 +52,9 @@ impl Lockstep<'_> {
     ) -> Vec<Evaluated> {
         let (first, lanes) = (&problems[0], problems.len());
         let all = Vec::from_iter(0..first.design.columns.len() as u32);
-        let (penalties, copies) =
-            (first.penalties.restricted(first.design, &all, lanes), ColumnCopies::default());
+        let penalties =
+            first.penalties.restricted(first.design, (&Aggregates::default(), &all), lanes);
+        let copies = ColumnCopies::default();
         let targets = interleaved(problems.iter().map(|own| &own.losses.targets[..]));
         let costs = interleaved(problems.iter().map(|own| &own.losses.costs[..]));
         let losses = Arc::new(RowLosses::new(first.losses.loss, lanes, targets, costs));

@@ -11,6 +11,7 @@ use ndarray::Array2;
 
 use super::{Budget, Evaluated, NewtonKrylov, Stage};
 use crate::data::Features;
+use crate::linear::aggregates::Aggregates;
 use crate::linear::problem::Problem;
 use crate::linear::restriction::ColumnCopies;
 use crate::linear::{FitError, StageKind, Stop, certificate};
@@ -38,11 +39,8 @@ impl Stage for RowSpan {
         let (basis, square) = factor(whole);
         let design = whole.design.with_columns(Source::Borrowed(Features::dense(square.view())?));
         let (rows, columns) = (basis.ncols(), basis.nrows());
-        let penalties = whole.penalties.restricted(
-            whole.design,
-            &Vec::from_iter(0..rows as u32),
-            whole.width(),
-        );
+        let first = (&Aggregates::default(), &Vec::from_iter(0..rows as u32)[..]);
+        let penalties = whole.penalties.restricted(whole.design, first, whole.width());
         let (copies, passes) =
             (ColumnCopies::default(), whole.passes.part(rows as f64 / columns as f64));
         let part = Problem {
