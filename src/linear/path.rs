@@ -33,6 +33,9 @@ impl History {
 
     /// A start for `c`. Weights are nearly linear in ln C, but stop at zero under an ℓ₁ penalty.
     pub fn predict(&mut self, c: f64) -> Array2<f64> {
+        if self.logs.is_empty() {
+            return std::mem::take(&mut self.last);
+        }
         let (Some(mut start), [.., before, last]) = (self.before.take(), &self.logs[..]) else {
             return self.last.clone();
         };

@@ -117,8 +117,10 @@ impl<'a> Trainer<'a> {
             self.set_c(c)?;
             let (variables, report) =
                 self.solve((history.predict(c), &candidates), &mut |seen| observer(place, seen))?;
-            let model = self.task.model(variables.clone(), self.task.settings.has_l1());
-            history.record(c, variables);
+            if place + 1 < cs.len() {
+                history.record(c, variables.clone());
+            }
+            let model = self.task.model(variables, self.task.settings.has_l1());
             drop(turn);
             let was_stopped = report.status == Status::Stopped;
             let asks_to_end = on_fit(place, self.finish(model, report, started)).is_break();
