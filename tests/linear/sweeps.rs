@@ -26,21 +26,29 @@ impl Corpus {
     /// Rows of unit length, in which some words are far more frequent than others. Rows with the
     /// same `text` are equal.
     fn new(text: impl Fn(usize) -> usize) -> Self {
-        let (mut x, mut y) = (CsMat::empty(sprs::CSR, WORDS), Vec::new());
-        for row in 0..ROWS {
+        Self::of_size((ROWS, 90, WORDS), text)
+    }
+
+    /// Each of the `rows` draws so many words from a `vocabulary`.
+    fn of_size(
+        (rows, draws, vocabulary): (usize, usize, usize),
+        text: impl Fn(usize) -> usize,
+    ) -> Self {
+        let (mut x, mut y) = (CsMat::empty(sprs::CSR, vocabulary), Vec::new());
+        for row in 0..rows {
             let mut random = fastrand::Rng::with_seed(text(row) as u64);
-            let word = |_| (WORDS as f64).powf(random.f64()) as usize - 1;
-            let mut words: Vec<usize> = (0..90).map(word).collect();
+            let word = |_| (vocabulary as f64).powf(random.f64()) as usize - 1;
+            let mut words: Vec<usize> = (0..draws).map(word).collect();
             words.sort_unstable();
             words.dedup();
             let rarities = words.iter().map(|&word| (2.0 + word as f64).ln()).collect();
-            let mut own = CsVec::new(WORDS, words, rarities);
+            let mut own = CsVec::new(vocabulary, words, rarities);
             own.unit_normalize();
             let tone: f64 = own.iter().map(|(word, value)| [*value, -value][word % 2]).sum();
             y.push(f64::from(tone + random.f64() > 0.8));
             x = x.append_outer_csvec(own.view());
         }
-        Self { x, y, weights: vec![1.0; ROWS], offsets: vec![0.0; ROWS] }
+        Self { x, y, weights: vec![1.0; rows], offsets: vec![0.0; rows] }
     }
 
     fn trainer(&self, settings: &FitSettings) -> Trainer<'_> {
@@ -129,6 +137,23 @@ fn sweeps_need_no_newton_step_at_any_tolerance() {
 }
 
 #[test]
+fn a_weak_ridge_on_long_texts_takes_few_sweeps() {
+    let corpus = Corpus::of_size((2000, 300, 400_000), |row| row);
+    for (loss, c, passes) in [
+        (Loss::Logistic, 10.0, 10.0),
+        (Loss::Logistic, 100.0, 15.0),
+        (Loss::SquaredHinge, 10.0, 20.0),
+    ] {
+        for intercept in [Intercept::None, Intercept::Free] {
+            let mut settings = settings(loss, Penalty::L2, intercept);
+            settings.c = c;
+            let report = corpus.check(&settings).report;
+            assert!(report.gap_proved && report.data_passes <= passes, "{report:?}");
+        }
+    }
+}
+
+#[test]
 fn newton_finishes_where_sweeps_fail() {
     // Equal rows move together and overshoot. The middle stripe, which is probed, has none.
     let corpus = Corpus::new(|row| if row < ROWS / 3 { row / 500 } else { row });
@@ -140,7 +165,7 @@ fn newton_finishes_where_sweeps_fail() {
 fn stiff_or_overlapping_rows_get_no_sweeps() {
     assert_eq!(Corpus::new(|row| row / 200).check(&logistic()).report.dual_sweeps, 0);
     let mut stiff = logistic();
-    stiff.c = 1000.0;
+    stiff.c = 2000.0;
     assert_eq!(Corpus::new(|row| row).fit(&stiff).report.dual_sweeps, 0);
 }
 

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use hessfree::Status;
-use hessfree::linear::{ClassWeights, Intercept, Loss, Penalty, Stop, Trainer, fit};
+use hessfree::linear::{ClassWeights, FitReport, Intercept, Loss, Penalty, Stop, Trainer, fit};
 use ndarray::s;
 
 use crate::support::{LOSSES, Table, assert_same_model, settings, unobserved};
@@ -56,7 +56,9 @@ fn a_warm_start_saves_products() {
         trainer.set_c(1.05).unwrap();
         let [cold, warm] = [None, Some(&first.model)]
             .map(|start| trainer.fit(start, &mut unobserved).unwrap().report);
-        assert!(warm.hessian_products < cold.hessian_products, "{loss:?}");
+        // A cold start may take dual sweeps in place of products.
+        let steps = |report: &FitReport| report.hessian_products + report.dual_sweeps as u64;
+        assert!(steps(&warm) < steps(&cold) && warm.data_passes < cold.data_passes, "{loss:?}");
         assert!((warm.objective / cold.objective - 1.0).abs() <= 1e-6);
     }
 }

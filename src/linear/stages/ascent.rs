@@ -37,14 +37,17 @@ pub(super) struct Ascent<'a, L> {
 struct Rows<'a, L> {
     problem: &'a Problem<'a>,
     loss: L,
-    /// Each row's part along the mean.
+    /// Each row's part along the mean, and its square summed over the rows that count.
     along: Vec<f64>,
+    along_squared: f64,
     /// The constant feature, or 0.
     constant: f64,
     /// The weights of the mean row and of the constant.
     shared: [f64; 2],
     /// The part of the weights along the mean, which the first of those replaces.
     replaced: f64,
+    /// The part of Xᵀβ along the mean.
+    dual_along: f64,
     /// β.
     multiples: Vec<f64>,
     /// The score at which each row's slope is −βᵢ.
@@ -69,15 +72,19 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
         problem.charge(1.0);
         let unit = vector::norm(&mean).max(f64::MIN_POSITIVE).recip();
         vector::scale(unit, &mut along);
+        let along_squared =
+            vector::sum([&along, &losses.costs], |[a, cost]| if cost > 0.0 { a * a } else { 0.0 });
         let multiples = vec![0.0; along.len()];
         let rows = Rows {
             implied: problem.offsets.unwrap_or(&multiples).to_vec(),
             constant: problem.design.intercept.constant().unwrap_or(0.0),
             shared: [0.0; 2],
             replaced: 0.0,
+            dual_along: 0.0,
             problem,
             loss,
             along,
+            along_squared,
             multiples,
         };
         Self { problem, weights: vec![0.0; mean.len()], mean, unit, rows }
@@ -101,11 +108,9 @@ impl<'a, L: ScalarLoss> Ascent<'a, L> {
     }
 
     /// Visits every stripe, taking a unit of a row's βᵢ to move its score by `squared_length`.
-    pub fn sweep(&mut self, seed: u64, squared_length: f64) -> Measures {
-        let mut order: Vec<usize> = (0..self.problem.design.matrix.stripes()).collect();
-        fastrand::Rng::with_seed(seed).shuffle(&mut order);
+    pub fn sweep(&mut self, order: &[usize], squared_length: f64) -> Measures {
         let mut gap = 0.0;
-        self.problem.sweep(&order, &mut self.weights, |rows, scores| {
+        self.problem.sweep(order, &mut self.weights, |rows, scores| {
             gap += self.rows.visit(rows, squared_length, scores);
         });
         let (change, [_, loss]) = self.rows.shared_step(&self.rows.implied, squared_length);
@@ -154,11 +159,15 @@ impl<L: ScalarLoss> Rows<'_, L> {
     /// about the rows' share of the duality gap before the move.
     fn visit(&mut self, rows: Range<usize>, squared_length: f64, scores: &mut [f64]) -> f64 {
         let (loss, losses) = (self.loss, &self.problem.losses);
-        let (mean, intercept) = (self.shared[0] - self.replaced, self.shared[1] * self.constant);
+        // Without any of the mean, raising every βᵢ would move no score, and the shared variables
+        // would swing about their optimum. So as much stays as gives that direction a row's length.
+        let kept = squared_length / (self.along_squared + squared_length);
+        let mean = self.shared[0] - self.replaced + kept * (self.dual_along - self.shared[0]);
+        let intercept = self.shared[1] * self.constant;
         if let Some(offsets) = self.problem.offsets {
             vector::axpy(1.0, &offsets[rows.clone()], scores);
         }
-        let [gap, replaced] = vector::sweep(
+        let [gap, change] = vector::sweep(
             [scores, &mut self.multiples[rows.clone()], &mut self.implied[rows.clone()]],
             [&self.along, &losses.targets, &losses.costs].map(|all| &all[rows.clone()]),
             #[inline(always)]
@@ -179,7 +188,8 @@ impl<L: ScalarLoss> Rows<'_, L> {
                 [0.5 * unmet * (score - implied), along * (new - multiple)]
             },
         );
-        self.replaced += replaced;
+        self.replaced += change;
+        self.dual_along += change;
         gap
     }
 

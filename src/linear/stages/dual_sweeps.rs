@@ -2,6 +2,7 @@
 
 use super::ascent::{Ascent, overlap};
 use super::budget::Counts;
+use super::pace::Pace;
 use super::{Budget, Evaluated, Stage};
 use crate::linear::certificate;
 use crate::linear::loss::{Family, ScalarLoss};
@@ -9,12 +10,9 @@ use crate::linear::problem::Problem;
 use crate::linear::{FitError, StageKind};
 
 const MOST_SWEEPS: usize = 30;
-/// The limit on a row's curvature times its squared length, beyond which sweeps gain little.
-const MOST_STIFFNESS: f64 = 16.0;
-/// The same for the length that is added to allow for the other rows of its stripe.
-const MOST_ADDED_STIFFNESS: f64 = 6.0;
-/// Rows move as if their squared length were at least this multiple of the largest.
-const CAUTION: f64 = 1.4;
+/// The limit on a row's curvature times its squared length. Up to it, sweeps take under half of
+/// Newton's passes on normalised text. Raw counts, where they gain nothing, are mostly beyond it.
+const MOST_STIFFNESS: f64 = 256.0;
 /// Newton takes over once two sweeps leave more than this share of the gap.
 const SLOW: f64 = 0.36;
 /// A sweep that cuts the gap to a share r leaves about this times r² of the gap that it met: the
@@ -60,21 +58,17 @@ fn ascend(
     if curvature * own > MOST_STIFFNESS {
         return None;
     }
-    // With less, the rows of a stripe would together overshoot by more than they correct.
-    let squared_length = (0.5 * (overlap(problem) - curvature.recip())).max(CAUTION * own);
-    if curvature * (squared_length - CAUTION * own) > MOST_ADDED_STIFFNESS {
-        return None;
-    }
+    let pace = Pace::new(problem.design.matrix.stripes(), curvature, own, overlap(problem))?;
     let mut ascent = Ascent::new(problem, loss);
     ascent.fit_shared_alone();
-    Some(sweep_until_proved(problem, &mut ascent, squared_length, start, budget))
+    Some(sweep_until_proved(problem, &mut ascent, pace, start, budget))
 }
 
 /// A test of the gap costs a pass, so it waits until it is expected to hold.
 fn sweep_until_proved(
     problem: &Problem<'_>,
     ascent: &mut Ascent<'_, impl ScalarLoss>,
-    squared_length: f64,
+    mut pace: Pace,
     start: &Evaluated,
     budget: &mut Budget,
 ) -> Evaluated {
@@ -88,7 +82,8 @@ fn sweep_until_proved(
             // As the observer saw it.
             return Evaluated::new(problem, x.to_vec());
         }
-        let swept = ascent.sweep(sweep as u64, squared_length);
+        let (order, squared_length) = pace.next(sweep);
+        let swept = ascent.sweep(order, squared_length);
         budget.spend(Counts::steps(1, 0));
         value = swept.loss + swept.penalty;
         // The first sweep starts from β = 0, which no scores imply, so it measures nothing.

@@ -13,6 +13,7 @@ mod lockstep;
 mod many_classes;
 mod multipliers;
 mod newton;
+mod pace;
 mod row_span;
 mod subsample;
 mod working_set;
