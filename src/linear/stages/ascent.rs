@@ -3,7 +3,7 @@
 //! At the optimum w = Xᵀβ, where βᵢ is minus row i's slope. A sweep takes the stripes in random
 //! order, and moves all of a stripe's βᵢ at once, each as if it were alone. That works if the rows
 //! are nearly orthogonal, as those of normalised text are but for their common mean. So the weight
-//! along the mean row, like the intercept, is not taken from β: the two are *shared* variables,
+//! along the mean row, like the intercept, is hardly taken from β: the two are *shared* variables,
 //! which get a Newton step after each sweep.
 
 use std::ops::Range;

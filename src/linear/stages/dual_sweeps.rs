@@ -10,8 +10,8 @@ use crate::linear::problem::Problem;
 use crate::linear::{FitError, StageKind};
 
 const MOST_SWEEPS: usize = 30;
-/// The limit on a row's curvature times its squared length. Up to it, sweeps take under half of
-/// Newton's passes on normalised text. Raw counts, where they gain nothing, are mostly beyond it.
+/// The limit on a row's curvature times its squared length. Up to it, sweeps take at most half
+/// of Newton's passes on imdb's tf-idf. Raw counts, where they gain nothing, are mostly beyond it.
 const MOST_STIFFNESS: f64 = 256.0;
 /// Newton takes over once two sweeps leave more than this share of the gap.
 const SLOW: f64 = 0.36;
