@@ -71,6 +71,8 @@ class LinearModel(Estimator):
 
     fit_intercept: bool
     tol: float | None
+    # Pickles from before this parameter lack it, and so find it on the class.
+    gap: float | None = None
     max_iter: int
     method: str | None
     n_jobs: int | None
@@ -88,6 +90,7 @@ class LinearModel(Estimator):
             "l1_ratio": l1_ratio,
             "fit_intercept": _parameters.flag("fit_intercept", self.fit_intercept),
             "method": getattr(self.method, "name", self.method),
+            "gap": _parameters.gap(self.gap, self.tol),
             "max_iterations": self.max_iter,
             "threads": _parameters.threads(self.n_jobs),
             "verbose": self.verbose,

@@ -35,6 +35,17 @@ def not_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def gap(value: Any, tol: float | None) -> float | None:
+    """The relative gap to prove. None leaves it to the core's default, or to `tol`."""
+    if value is None:
+        return None
+    if tol is not None:
+        raise ValueError(
+            f"gap={value!r} and tol={tol!r} are two tests of when to stop: set one of them to None"
+        )
+    return positive("gap", value)
+
+
 def one_of(name: str, value: Any, choices: Sequence[str | None]) -> None:
     if not (isinstance(value, str | None) and value in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -41,6 +41,7 @@ def logistic_path(
     fit_intercept: bool = True,
     class_weight: dict[Any, float] | str | None = None,
     tol: float | None = None,
+    gap: float | None = None,
     max_iter: int = 1000,
     method: str | None = None,
     n_jobs: int | None = None,
@@ -78,8 +79,10 @@ def logistic_path(
     array([[False, False],
            [ True, False]])
     """
-    model = LogisticRegression(fit_intercept=fit_intercept, class_weight=class_weight, tol=tol)
-    model.set_params(max_iter=max_iter, method=method, n_jobs=n_jobs, verbose=verbose)
+    model = LogisticRegression(
+        fit_intercept=fit_intercept, class_weight=class_weight, method=method
+    )
+    model.set_params(tol=tol, gap=gap, max_iter=max_iter, n_jobs=n_jobs, verbose=verbose)
     with model._fitting(X) as X:
         l1_ratio = _parameters.l1_ratio(l1_ratio)
         data, weights = model._data(X, y, sample_weight, offset)

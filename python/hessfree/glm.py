@@ -28,6 +28,7 @@ class _GeneralisedLinearModel(LinearRegressor, ABC):
         solver: str | None = None,
         max_iter: int = 1000,
         tol: float | None = None,
+        gap: float | None = None,
         warm_start: bool = False,
         verbose: int = 0,
         method: str | None = None,
@@ -39,6 +40,7 @@ class _GeneralisedLinearModel(LinearRegressor, ABC):
         self.solver = solver
         self.max_iter = max_iter
         self.tol = tol
+        self.gap = gap
         self.warm_start = warm_start
         self.verbose = verbose
         self.method = method
@@ -113,11 +115,10 @@ class PoissonRegressor(_GeneralisedLinearModel):
     l1_ratio : float, default=0.0
         0 for an L2 penalty, 1 for L1, and an elastic net in between.
     tol : float, optional
-        A bound on the Euclidean norm of the objective's gradient. By default the fit ends within a
-        relative 1e-6 of the optimal value, whatever the columns' scale.
+        Stop at this Euclidean norm of the objective's gradient, and not by `gap`.
     solver : {'lbfgs', 'newton-cholesky'}, optional
         Accepted for existing code, with no effect.
-    fit_intercept, max_iter, warm_start, verbose, method, n_jobs
+    gap, fit_intercept, max_iter, warm_start, verbose, method, n_jobs
         As in `LogisticRegression`.
 
     Attributes
@@ -177,6 +178,7 @@ class TweedieRegressor(_GeneralisedLinearModel):
         solver: str | None = None,
         max_iter: int = 1000,
         tol: float | None = None,
+        gap: float | None = None,
         warm_start: bool = False,
         verbose: int = 0,
         method: str | None = None,
@@ -189,6 +191,7 @@ class TweedieRegressor(_GeneralisedLinearModel):
             solver=solver,
             max_iter=max_iter,
             tol=tol,
+            gap=gap,
             warm_start=warm_start,
             verbose=verbose,
             method=method,

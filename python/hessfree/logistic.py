@@ -30,8 +30,10 @@ class LogisticRegression(LogisticBase):
     l1_ratio : float, default=0.0
         0 for an L2 penalty, 1 for L1, and an elastic net in between.
     tol : float, optional
-        A bound on the Euclidean norm of the gradient of the mean loss plus penalty. By default
-        the fit ends within a relative 1e-6 of the optimal value, whatever the columns' scale.
+        Stop at this Euclidean norm of the gradient of the mean loss plus penalty, and not by `gap`.
+    gap : float, optional
+        The relative distance from the optimal value, (f − f*)/f*, that the fit must prove. None
+        means 1e-6. It cannot be given together with `tol`.
     fit_intercept : bool, default=True
         Whether there is an intercept. It is not penalised.
     class_weight : dict or 'balanced', optional
@@ -78,6 +80,7 @@ class LogisticRegression(LogisticBase):
         C: float = 1.0,
         l1_ratio: float | None = 0.0,
         tol: float | None = None,
+        gap: float | None = None,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
         max_iter: int = 1000,
@@ -94,6 +97,7 @@ class LogisticRegression(LogisticBase):
         self.C = C
         self.l1_ratio = l1_ratio
         self.tol = tol
+        self.gap = gap
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.max_iter = max_iter

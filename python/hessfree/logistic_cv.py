@@ -72,6 +72,7 @@ class LogisticRegressionCV(LogisticBase):
         refit: bool = True,
         penalty: str = "auto",
         tol: float | None = None,
+        gap: float | None = None,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
         max_iter: int = 1000,
@@ -91,6 +92,7 @@ class LogisticRegressionCV(LogisticBase):
         self.refit = refit
         self.penalty = penalty
         self.tol = tol
+        self.gap = gap
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.max_iter = max_iter

@@ -71,6 +71,7 @@ class OneVsRestClassifier(Estimator, multiclass.OneVsRestClassifier):
     Parameters
     ----------
     estimator : estimator
+        Its `gap` or `tol` holds for each label.
     n_jobs : int, optional
         Threads, in place of the estimator's own `n_jobs`.
     verbose : int, default=0

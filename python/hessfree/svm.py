@@ -44,9 +44,8 @@ class LinearSVC(_SupportVectorMachine, LinearClassifier):
     loss : {'squared_hinge', 'hinge'}, default='squared_hinge'
         The hinge takes only the L2 penalty.
     tol : float, optional
-        By default the fit ends within a relative 1e-6 of the optimal value. A number replaces that
-        1e-6 for the hinge. For the squared hinge it is the factor by which the gradient must
-        shrink, as in LIBLINEAR's primal solvers.
+        For the hinge, the same as `gap`. For the squared hinge, stop once the gradient has shrunk
+        by this factor, as LIBLINEAR's primal solvers do, and not by `gap`.
     C : float, default=1.0
         The inverse strength of the penalty.
     multi_class : 'ovr'
@@ -57,7 +56,7 @@ class LinearSVC(_SupportVectorMachine, LinearClassifier):
         Factors on each class's rows. Against the rest, only the one class's factor applies.
     dual, random_state
         Accepted for existing code. They cannot change the optimum, and have no effect.
-    fit_intercept, max_iter, verbose, method, n_jobs
+    gap, fit_intercept, max_iter, verbose, method, n_jobs
         As in `LogisticRegression`.
 
     Attributes
@@ -80,6 +79,7 @@ class LinearSVC(_SupportVectorMachine, LinearClassifier):
         *,
         dual: bool | str = "auto",
         tol: float | None = None,
+        gap: float | None = None,
         C: float = 1.0,
         multi_class: str = "ovr",
         fit_intercept: bool = True,
@@ -95,6 +95,7 @@ class LinearSVC(_SupportVectorMachine, LinearClassifier):
         self.loss = loss
         self.dual = dual
         self.tol = tol
+        self.gap = gap
         self.C = C
         self.multi_class = multi_class
         self.fit_intercept = fit_intercept
@@ -172,6 +173,7 @@ class LinearSVR(_SupportVectorMachine, LinearRegressor):
         *,
         epsilon: float = 0.0,
         tol: float | None = None,
+        gap: float | None = None,
         C: float = 1.0,
         loss: str = "epsilon_insensitive",
         fit_intercept: bool = True,
@@ -185,6 +187,7 @@ class LinearSVR(_SupportVectorMachine, LinearRegressor):
     ) -> None:
         self.epsilon = epsilon
         self.tol = tol
+        self.gap = gap
         self.C = C
         self.loss = loss
         self.fit_intercept = fit_intercept
