@@ -139,9 +139,7 @@ def _fit_present(
         jobs = [job._replace(start=job.start and job.start.narrowed(present)) for job in jobs]
     rows, ratio = Rows(data.X, codes, data.offsets, count), settings["l1_ratio"]
     solve = _solve_pair if count == 2 < len(present) and ratio is not None else _solver.solve
-    is_free = settings["intercept_scaling"] is None
-    paths = solve(rows, settings, jobs, tick)
-    return [path.centred(ratio is None, is_free).widened(present) for path in paths]
+    return [path.widened(present) for path in solve(rows, settings, jobs, tick)]
 
 
 def _solve_pair(

@@ -15,6 +15,8 @@ from . import _core, _input, _ranks
 from ._weights import Path, Report, Vector, Weights
 
 Tick = Callable[[int], Any]
+# An estimated fit met its test, and only its size keeps it from a proof.
+_FINISHED = ("converged", "estimated")
 
 
 class Rows(NamedTuple):
@@ -74,10 +76,11 @@ def solve(
     ]
     printer = print if settings["verbose"] and ranks.rank == 0 else None
     group = ranks if ranks.size > 1 else None
-    paths = _core.fit_path(_core_rows(rows), settings, core_jobs, printer, tick, group)
+    fitted = _core.fit_path(_core_rows(rows), settings, core_jobs, printer, tick, group)
     # If another rank was interrupted, the paths are cut short.
     ranks.gather(None)
-    return [Path(rows.X.shape[1], Cs, *arrays, reports) for Cs, arrays, reports in paths]
+    paths = [Path(rows.X.shape[1], Cs, *arrays, reports) for Cs, arrays, reports in fitted]
+    return [path.with_negated_directions() for path in paths] if rows.classes == 2 else paths
 
 
 @contextmanager
@@ -97,7 +100,7 @@ def warn_about(reports: Iterable[Report | None]) -> None:
     texts = []
     for report in filter(None, reports):
         texts += report["warnings"]
-        if report["status"] != "converged":
+        if report["status"] not in _FINISHED:
             hint = " The limit is max_iter." if report["status"] == "iteration_limit" else ""
             texts.append(f"The fit did not converge: {report['message']}.{hint}")
     for text in dict.fromkeys(texts):

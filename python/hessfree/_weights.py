@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from ._directions import rearranged
 
 Vector = NDArray[np.float64]
 Report = dict[str, Any]
@@ -77,18 +80,10 @@ class Path:
         arrays = compact.data, columns[compact.indices], compact.indptr
         return sparse.csr_array(arrays, shape=(fits, outputs * self.width))
 
-    def centred(self, coef: bool, intercept: bool) -> Path:
-        """The same softmax, with the named parts summing to zero over the classes.
-
-        An unpenalised part is fixed only up to a constant, and this is scikit-learn's choice of it.
-        """
-        if self.coef.shape[1] == 1:
-            return self
-        return replace(
-            self,
-            coef=self.coef - self.coef.mean(axis=1, keepdims=True) if coef else self.coef,
-            intercept=self.intercept - intercept * self.intercept.mean(axis=1, keepdims=True),
-        )
+    def with_negated_directions(self) -> Path:
+        """For two classes, whose weights come negated from the core, but whose reports do not."""
+        reports = [rearranged(report, lambda part: 0.0 - part) for report in self.reports]
+        return replace(self, reports=reports)
 
     def widened(self, present: NDArray[np.bool_]) -> Path:
         """The same models over more classes than those `present`, the others made negligible.
@@ -102,13 +97,16 @@ class Path:
         if len(present) == 2:
             score = NEGLIGIBLE_SCORE if present[0] else -NEGLIGIBLE_SCORE
             return replace(self, intercept=np.full((fits, 1), score))
-
-        def widen(part: Vector) -> Vector:
-            if present.sum() == 2:
-                part = np.concatenate([0.0 - part, part], axis=1) / 2
-            wide = np.repeat(part.mean(axis=1, keepdims=True), len(present), axis=1)
-            wide[:, present] = part
-            return wide
-
+        widen = partial(_widened, present=present)
         intercept = widen(self.intercept) + NEGLIGIBLE_SCORE * ~present
-        return replace(self, coef=widen(self.coef), intercept=intercept)
+        reports = [rearranged(report, widen) for report in self.reports]
+        return replace(self, coef=widen(self.coef), intercept=intercept, reports=reports)
+
+
+def _widened(part: Vector, present: NDArray[np.bool_]) -> Vector:
+    """The classes are the second axis. The proof is of those present, so none is rounded."""
+    if present.sum() == 2:
+        part = np.concatenate([0.0 - part, part], axis=1) / 2
+    wide = np.repeat(part.mean(axis=1, keepdims=True), len(present), axis=1)
+    wide[:, present] = part
+    return wide

@@ -62,8 +62,9 @@ class LogisticRegression(LogisticBase):
     intercept_ : ndarray of shape (1,) or (n_classes,)
     n_iter_ : ndarray of shape (1,)
     report_ : dict or None
-        The solver's report: `status`, `objective`, `gap`, `gap_proved`, `stages` and more. None
-        if only one class has weight, which needs no solver.
+        How the fit ended: `status`, `outcome`, `objective`, `gap`, `gap_proved`, `stages` and more.
+        It also lists any `separated_rows`, `separating_directions`, `aliased_columns` and
+        `unresolved_columns`. None if only one class has weight, which needs no solver.
     n_features_in_, feature_names_in_
         As in scikit-learn.
 

@@ -34,6 +34,8 @@ __all__ = ["OneVsRestClassifier"]
 _SIDES = np.array([0, 1])
 # Subclasses may fit or predict in their own way.
 _FITTED_TOGETHER = (LogisticRegression, LinearSVC)
+# The joint gap is the largest of the labels', and the lists are over all labels.
+_COVERING_EACH_LABEL = ("gap", "gap_proved", "aliased_columns", "unresolved_columns")
 
 
 def _has(method: str) -> Any:
@@ -56,10 +58,26 @@ def _indicator(y: Any) -> Any:
 
 
 def _label_reports(joint: Report | None) -> Iterator[Report]:
-    """The solver's own report on each label. The joint gap is the largest, so it bounds each."""
-    if joint:
-        gap = {"gap": joint["gap"], "gap_proved": joint["gap_proved"]}
-        yield from (own | gap | {"objective": own["value"]} for own in joint["problems"])
+    """The solver's own report on each label, with what the joint report tells of that label."""
+    if not joint:
+        return
+    shared = {name: joint[name] for name in _COVERING_EACH_LABEL}
+    directions = {each["problem"]: each for each in joint["separating_directions"]}
+    for problem, own in enumerate(joint["problems"]):
+        separation = _label_separation(joint, directions.get(problem))
+        yield own | shared | separation | {"objective": own["value"]}
+
+
+def _label_separation(joint: Report, direction: dict[str, Any] | None) -> Report:
+    """One separated label makes the joint outcome "separated", which the others must not claim."""
+    outcome = joint["outcome"]
+    if direction is None and outcome == "separated":
+        outcome = "optimum" if joint["status"] == "converged" else "unproved"
+    return {
+        "outcome": outcome,
+        "separated_rows": joint["separated_rows"] if direction else [],
+        "separating_directions": [direction | {"problem": 0}] if direction else [],
+    }
 
 
 class OneVsRestClassifier(Estimator, multiclass.OneVsRestClassifier):
@@ -83,7 +101,8 @@ class OneVsRestClassifier(Estimator, multiclass.OneVsRestClassifier):
         One for each label, or one for two classes. A label that all rows have, or none, gets zero
         coefficients and an intercept that makes it certain.
     report_ : dict or None
-        The report of the joint fit. Each estimator's `report_` is the solver's for its label.
+        The report of the joint fit. Each estimator's `report_` is the solver's for its label, with
+        its own separating direction, and the joint gap and lists of rows and columns.
     classes_, n_classes_, label_binarizer_, multilabel_, n_features_in_, feature_names_in_
         As in scikit-learn.
 
