@@ -25,6 +25,7 @@ class Solution:
     """The largest relative gap that hessfree proved, if it proved all."""
     passes: float | None = None
     chosen_C: float | None = None
+    report: dict[str, Any] | None = None
 
 
 Fit = Callable[[], Callable[[], Solution]]

@@ -23,6 +23,7 @@ def collect(model: Any) -> Solution:
         report["gap"] if is_proved else None,
         report["data_passes"],
         getattr(model, "C_", None),
+        report,
     )
 
 
