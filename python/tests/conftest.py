@@ -8,6 +8,8 @@ from hessfree import load_libsvm
 
 ROOT = Path(__file__).parents[2]
 
+pytest.register_assert_rewrite("verdicts")
+
 
 @pytest.fixture(scope="session")
 def samples():
