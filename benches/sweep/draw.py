@@ -1,4 +1,4 @@
-"""The cases of the sweep. Each follows from its number alone."""
+"""The cases of the sweep. Each follows from the seed and its number."""
 
 import hashlib
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
+from scipy.linalg import block_diag
 
+from .families import FAMILIES, far_offsets, units
 from .losses import Array, Hinge, Logistic, Loss, Softmax, Squared, Tweedie
 from .problem import Problem
-from .tables import KINDS, Table
+from .tables import KINDS, Kind, Table
 
 SEED = 11
 CASES = 1500
@@ -26,6 +28,8 @@ REGRESSION = ("squared", "dead-zone", "absolute")
 SEVERAL_CLASSES = ("multinomial", "one-vs-rest")
 # Without a penalty, wider data is all but always separable or fitted exactly.
 WIDEST_UNPENALISED = 130
+# The share of the cases that are from `FAMILIES`.
+FAMILY_SHARE = 0.45
 
 
 @dataclass
@@ -48,6 +52,11 @@ class Case:
     factors: Array | None = None
     offsets: Array | None = None
     start: Array | None = None
+    basis: Array | None = None
+    is_transformed: bool = False
+
+    def counted_rows(self) -> Array:
+        return np.arange(len(self.y)) if self.weights is None else np.flatnonzero(self.weights)
 
     def flags(self) -> list[str]:
         """The program's options, without those that name files."""
@@ -75,11 +84,12 @@ class Case:
 
     def problems(self) -> list[Problem]:
         """One problem, or one for each class against the rest."""
-        X, (rows, columns) = self.X, self.X.shape
+        X, (rows, columns), basis = self.X, self.X.shape, self.basis
         factors = np.ones(columns) if self.factors is None else self.factors
         if self.bias > 0:
             X = sp.hstack([X, sp.csr_array(np.full((rows, 1), self.bias))], format="csr")
             factors = np.r_[factors, float(self.intercept == "penalised")]
+            basis = None if basis is None else block_diag(basis, 1)
         factors = factors[:, None] * (self.penalty != "none")
         l1, l2 = self.l1_ratio * factors, (1 - self.l1_ratio) * factors
         cost = self.C * (np.ones(rows) if self.weights is None else self.weights)
@@ -91,10 +101,8 @@ class Case:
         else:
             positives = range(self.y.max() + 1) if self.loss == "one-vs-rest" else [1]
             targets = [np.where(self.y == k, 1.0, -1.0) for k in positives]
-        kept = np.flatnonzero(cost)
-        return [
-            Problem(X, y, self.function(), cost, offsets, l1, l2).on_rows(kept) for y in targets
-        ]
+        rest = (self.function(), cost, offsets, l1, l2, self.intercept == "free", basis)
+        return [Problem(X, y, *rest).on_rows(self.counted_rows()) for y in targets]
 
     def function(self) -> Loss:
         functions: dict[str, Loss] = {
@@ -132,8 +140,9 @@ def draw_classes(rng: Generator, table: Table, count: int) -> Array:
         lead = utility[:, -1] - utility[:, :-1].max(axis=1)
         utility[:, -1] -= np.quantile(lead, 1 - table.rare_share)
     y = utility.argmax(axis=1)
+    y[: table.mixed_rows] = np.arange(table.mixed_rows) % count
     for missing in np.setdiff1d(np.arange(count), y):
-        y[np.flatnonzero(y == np.bincount(y).argmax())[:2]] = missing
+        y[np.flatnonzero(y == np.bincount(y).argmax())[: 1 + (len(y) > 10)]] = missing
     return np.asarray(y)
 
 
@@ -147,6 +156,7 @@ def draw_amounts(rng: Generator, table: Table, loss: str, offsets: Array | None)
     if table.eventless is not None:
         counts[table.eventless] = 0
     counts[0] += not counts.any()
+    counts[: table.mixed_rows : 2] += 1
     return np.asarray(counts * 1.0 if loss == "poisson" else unit * rng.gamma(2 * counts, 0.5))
 
 
@@ -156,13 +166,16 @@ def draw_targets(rng: Generator, table: Table, loss: str) -> tuple[Array, float,
     if loss in LOG_LINK:
         offsets = np.log(rng.uniform(0.05, 1, rows)) if rng.random() < 0.5 else None
         power = {"poisson": 1.0, "gamma": 2.0}.get(loss) or pick(rng, {1.2: 1, 1.5: 2, 1.9: 1})
-        return draw_amounts(rng, table, loss, offsets), power, offsets
+        y = table.unit * draw_amounts(rng, table, loss, offsets)
+        if table.shift:
+            offsets = table.shift + (np.zeros(rows) if offsets is None else offsets)
+        return y, power, offsets
     if loss in REGRESSION:
         unit, noise = pick(rng, {1.0: 3, 0.01: 1, 1e4: 1}), pick(rng, {1.0: 2, 0.3: 2, 0.01: 1})
         y = signal(rng, table) + noise * rng.standard_t(4, rows) + pick(rng, {0: 2, 5: 2, 300: 1})
         zone = pick(rng, {0.1: 3, 0.5: 1, 0.0: loss == "absolute"}) * (loss != "squared")
-        return unit * y, unit * zone, None
-    several = 3 if rows * columns > 30_000 else int(rng.integers(3, 7))
+        return table.unit * unit * y, table.unit * unit * zone, None
+    several = 3 if rows * columns > 30_000 else min(int(rng.integers(3, 7)), max(rows // 4, 3))
     return draw_classes(rng, table, several if loss in SEVERAL_CLASSES else 2), 0.0, None
 
 
@@ -197,14 +210,26 @@ def loss_of(number: int) -> str:
     return ROTA[number % len(ROTA)]
 
 
-def draw(number: int) -> Case:
-    rng, loss = np.random.default_rng([SEED, number]), loss_of(number)
-    kind = pick(rng, KINDS)
+def kind_of(number: int, seed: int) -> Kind:
+    rng, loss = np.random.default_rng([seed, number, 1]), loss_of(number)
+    suits: dict[Kind, bool] = {far_offsets: loss in LOG_LINK, units: loss in LOG_LINK + REGRESSION}
+    odds = {kind: share * suits.get(kind, True) for kind, share in FAMILIES.items()}
+    if rng.random() >= FAMILY_SHARE:
+        rng, odds = np.random.default_rng([seed, number]), KINDS
+    kind: Kind = pick(rng, odds)
+    return kind
+
+
+def draw(number: int, seed: int = SEED) -> Case:
+    rng, loss, kind = np.random.default_rng([seed, number]), loss_of(number), kind_of(number, seed)
+    # `kind_of` has used this stream's first number.
+    rng.random()
     table = kind(rng)
     X = sp.csr_array(table.X, dtype=float)
     X.sum_duplicates()
     y, parameter, offsets = draw_targets(rng, table, loss)
-    odds = {"l2": 4, "l1": 3, "elastic-net": 1.5, "none": 2 * (X.shape[1] <= WIDEST_UNPENALISED)}
+    unpenalised = 9 if kind in FAMILIES else 2 * (X.shape[1] <= WIDEST_UNPENALISED)
+    odds = {"l2": 4, "l1": 3, "elastic-net": 1.5, "none": unpenalised}
     penalty = "l2" if loss in ("hinge", "absolute") else pick(rng, odds)
     l1_ratio = pick(rng, {0.1: 1, 0.5: 2, 0.9: 1}) if penalty == "elastic-net" else penalty == "l1"
     C = 1.0 if penalty == "none" or rng.random() < 0.2 else 10.0 ** int(rng.integers(-4, 7))
@@ -212,10 +237,13 @@ def draw(number: int) -> Case:
         rng,
         {("free", 1.0): 6, ("none", -1.0): 2.5, ("penalised", 1.0): 1, ("penalised", 10.0): 0.5},
     )
+    if loss in LOG_LINK and kind in (units, far_offsets):
+        intercept, bias = "free", 1.0
     settings = (loss, parameter, penalty, float(l1_ratio), C, intercept, bias)
-    case = Case(number, kind.__name__, X, y, *settings, offsets=offsets)
+    case = Case(number, kind.__name__, X, y, *settings, offsets=offsets, basis=table.basis)
     case.weights = draw_weights(rng, y, table.has_heavy_weights)
-    if penalty != "none" and rng.random() < 0.15:
+    # A basis must not mix free columns with penalised ones.
+    if penalty != "none" and table.basis is None and rng.random() < 0.15:
         case.factors = draw_factors(rng, X.shape[1])
     if rng.random() < 0.12:
         case.start = draw_start(rng, case)

@@ -14,6 +14,8 @@ from scipy.special import expit, softmax
 Array = NDArray[Any]
 # Scores are cut off here, so that squares of exponentials stay finite.
 LARGEST_EXPONENT = 300.0
+# The same for values, which are long doubles.
+LARGEST_LONG_EXPONENT = 10_000.0
 
 
 class Loss(Protocol):
@@ -21,8 +23,8 @@ class Loss(Protocol):
     def kinks(self) -> int:
         """How many kinks each row's loss has."""
 
-    def values(self, y: Array, z: Array) -> Array:
-        """Each row's loss, without smoothing."""
+    def values(self, y: Array, z: Array, low: Array) -> Array:
+        """Each row's loss at the scores z + low, without smoothing."""
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
         """The slopes and curvatures of cost·loss. The softmax gives probabilities as the second."""
@@ -45,8 +47,8 @@ def plus_root(x: Array, square: Array | float) -> tuple[Array, Array]:
 class Logistic:
     kinks = 0
 
-    def values(self, y: Array, z: Array) -> Array:
-        return np.asarray(np.logaddexp(0, -y * z[:, 0].astype(float)))
+    def values(self, y: Array, z: Array, low: Array) -> Array:
+        return np.asarray(np.logaddexp(0, -y * z[:, 0]))
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
         margin = np.clip(y * z[:, 0].astype(float), -LARGEST_EXPONENT, LARGEST_EXPONENT)
@@ -57,8 +59,9 @@ class Logistic:
 class Softmax:
     kinks = 0
 
-    def values(self, y: Array, z: Array) -> Array:
-        leads = (z - z[np.arange(len(y)), y, None]).astype(float)
+    def values(self, y: Array, z: Array, low: Array) -> Array:
+        own = np.arange(len(y)), y, None
+        leads = (z - z[own]) + (low - low[own])
         return np.asarray(np.logaddexp.reduce(leads, axis=1))
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
@@ -73,8 +76,8 @@ class Softmax:
 class Squared:
     kinks = 0
 
-    def values(self, y: Array, z: Array) -> Array:
-        return np.asarray((z[:, 0] - y).astype(float) ** 2)
+    def values(self, y: Array, z: Array, low: Array) -> Array:
+        return np.asarray((z[:, 0] - y + low[:, 0]) ** 2)
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
         return 2 * cost * (z[:, 0] - y).astype(float), 2 * cost
@@ -94,15 +97,17 @@ class Hinge:
     def sides(self, y: Array, z: Array) -> list[tuple[Array | int, Array]]:
         """For each kink, the sign of the score in the excess, and the excess."""
         if self.dead_zone is None:
-            return [(-y, (1 - y * z[:, 0]).astype(float))]
-        return [(s, (s * (z[:, 0] - y) - self.dead_zone).astype(float)) for s in (1, -1)]
+            return [(-y, 1 - y * z[:, 0])]
+        return [(s, s * (z[:, 0] - y) - self.dead_zone) for s in (1, -1)]
 
-    def values(self, y: Array, z: Array) -> Array:
-        return np.asarray(sum(np.maximum(r, 0) ** self.power for _, r in self.sides(y, z)))
+    def values(self, y: Array, z: Array, low: Array) -> Array:
+        excesses = [np.maximum(r + sign * low[:, 0], 0) for sign, r in self.sides(y, z)]
+        return np.asarray(sum(r * r if self.power == 2 else r for r in excesses))
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
         slopes, curvatures = np.zeros(len(y)), np.zeros(len(y))
-        for sign, excess in self.sides(y, z):
+        for sign, precise in self.sides(y, z):
+            excess = precise.astype(float)
             if self.power == 2:
                 total, root = plus_root(excess, 2 * mu / cost)
                 slopes += sign * cost * total
@@ -121,17 +126,18 @@ class Tweedie:
     power: float
     kinks = 0
 
-    def values(self, y: Array, z: Array) -> Array:
+    def values(self, y: Array, z: Array, low: Array) -> Array:
         def grown(rate: float, x: Array) -> Array:
-            return np.expm1(rate * x) / rate if rate else x
+            return np.expm1(np.minimum(rate * x, LARGEST_LONG_EXPONENT)) / rate if rate else x
 
-        score, p = np.clip(z[:, 0], -LARGEST_EXPONENT, LARGEST_EXPONENT), self.power
-        positive = np.where(y > 0, y, 1).astype(np.longdouble)
-        error = score - np.log(positive)
-        values = positive ** (2 - p) * (grown(2 - p, error) - grown(1 - p, error))
-        if p < 2:
-            values = np.where(y > 0, values, np.exp((2 - p) * score) / (2 - p))
-        return np.asarray(values, dtype=float)
+        score, p = np.clip(z[:, 0], -LARGEST_LONG_EXPONENT, LARGEST_LONG_EXPONENT), self.power
+        logs = np.log(np.where(y > 0, y, 1).astype(np.longdouble))
+        error = z[:, 0] - logs + low[:, 0]
+        values = grown(2 - p, error) - grown(1 - p, error)
+        if p == 2:
+            return np.asarray(values)
+        scales = np.exp((2 - p) * np.where(y > 0, logs, score))
+        return np.asarray(scales * np.where(y > 0, values, 1 / (2 - p)))
 
     def derivatives(self, y: Array, z: Array, cost: Array, mu: float) -> tuple[Array, Array]:
         score = np.clip(z[:, 0].astype(float), -LARGEST_EXPONENT, LARGEST_EXPONENT)

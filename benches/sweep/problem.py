@@ -5,8 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .exact import product
 from .losses import Array, Loss
+
+# Free columns are dependent if every row is this close, relative to the sizes of its terms.
+ALIASED = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class Problem:
     l1: Array
     """Columns × 1, as is `l2`."""
     l2: Array
+    has_free_intercept: bool = False
+    """If so, it is the last column."""
+    basis: Array | None = None
+    """T such that XT is well conditioned, and exact in doubles."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -41,20 +50,28 @@ class Problem:
             self, X=self.X[rows], y=self.y[rows], cost=self.cost[rows], offsets=self.offsets[rows]
         )
 
+    def in_basis(self) -> "Problem":
+        """The problem with XT for X. Its penalty is still that of the weights TV."""
+        if self.basis is None:
+            return self
+        X = product(self.X, self.basis, np.zeros(self.X.shape))[0].astype(float)
+        is_rounding = (abs(X) <= ALIASED * (abs(self.X) @ abs(self.basis))).all(axis=0)
+        X[:, self.free[is_rounding[self.free]]] = 0
+        return replace(self, X=sp.csr_array(X))
+
     def scores(self, weights: Array) -> Array:
+        """In long doubles, which is enough to steer by."""
         return np.asarray(self.extended @ weights.astype(np.longdouble) + self.offsets)
 
-    def value(self, weights: Array, scores: Array | None = None) -> float:
-        losses = self.loss.values(self.y, self.scores(weights) if scores is None else scores)
-        penalty = self.l1 * abs(weights) + self.l2 * weights**2 / 2
-        return float(np.sum(self.cost * losses) + penalty.sum())
+    def exact_scores(self, weights: Array) -> tuple[Array, Array]:
+        return product(self.X, weights, self.offsets)
 
-    def rounding(self, weights: Array) -> float:
-        """How far the value can move when the scores are computed in double precision."""
-        scores = self.scores(weights)
-        errors = np.finfo(float).eps * (abs(self.X) @ abs(weights) + abs(self.offsets))
-        losses, total = self.loss.values(self.y, scores), 0.0
-        for output in np.eye(self.shape[1]):
-            moved = [self.loss.values(self.y, scores + s * errors * output) for s in (1, -1)]
-            total += self.cost @ abs(moved - losses).max(axis=0)
-        return float(total + 1e-13 * self.value(weights, scores))
+    def total(self, weights: Array, scores: Array, remainders: Array | None = None) -> float:
+        low = np.zeros(scores.shape) if remainders is None else remainders
+        sizes = abs(weights).astype(np.longdouble)
+        penalty = self.l1 * sizes + self.l2 * sizes**2 / 2
+        with np.errstate(over="ignore"):
+            return float(np.sum(self.cost * self.loss.values(self.y, scores, low)) + penalty.sum())
+
+    def value(self, weights: Array) -> float:
+        return self.total(weights, *self.exact_scores(weights))

@@ -7,18 +7,20 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import brentq
 
-from .losses import Array, Softmax, smooth_abs
+from .losses import Array, Softmax, Tweedie, smooth_abs
 from .newton import nearly_free, solve_narrow, solve_wide
+from .null import null_weights
 from .problem import Problem
-from .separation import without_separation
+from .separation import separate, without
 
 ACCURACY = 5e-10
 MAX_STEPS = 400
 # Up to this many weights, all go through QR; and up to the second, where nothing else works.
 NARROW = 160
 WIDEST_QR = 1000
-# A value below this share of the one at zero is rounding.
+# A value below this share of the first is rounding. With a penalty, f* can be tiny and yet real.
 VANISHED = 1e-26
+VANISHED_WITH_PENALTY = 1e-60
 
 
 @dataclass
@@ -26,8 +28,10 @@ class Optimum:
     value: float
     error: float
     """The barrier's duality gap plus the squared Newton decrement."""
-    separable: bool
-    steps: int
+    rounded: float
+    """The value once the weights are rounded to doubles."""
+    separated: Array
+    """A mask of rows × outputs."""
 
 
 def without_shift(matrix: Array) -> Array:
@@ -36,11 +40,14 @@ def without_shift(matrix: Array) -> Array:
 
 
 class Barrier:
-    """The smoothed problem, and a point that follows its central path."""
+    """The smoothed problem, and a point that follows its central path, in the problem's basis."""
 
     def __init__(self, problem: Problem, needed: Array) -> None:
         self.problem, self.needed = problem, needed.ravel()
         self.weights = np.zeros(problem.shape, dtype=np.longdouble)
+        if isinstance(problem.loss, Tweedie):
+            # The intercept takes up the unit of y and any constant in the offsets.
+            self.weights += null_weights(problem)
         self.scores = problem.scores(self.weights)
         X, (columns, outputs) = problem.X, problem.shape
         self.kinks = problem.loss.kinks * X.shape[0] + np.count_nonzero(problem.l1) * outputs
@@ -55,13 +62,17 @@ class Barrier:
         by_qr[problem.free] = True
         self.by_qr = np.repeat(by_qr, outputs)[self.needed]
 
+    def in_columns(self, weights: Array) -> Array:
+        """The weights of the user's columns, which are those that the penalty sees."""
+        return weights if self.problem.basis is None else self.problem.basis @ weights
+
     def rows(self, scores: Array, mu: float) -> tuple[Array, Array]:
         problem = self.problem
         slopes, curvatures = problem.loss.derivatives(problem.y, scores, problem.cost, mu)
         return slopes.reshape(scores.shape), curvatures
 
     def penalty(self, weights: Array, mu: float) -> tuple[Array, Array]:
-        rounded = weights.astype(float)
+        rounded = self.in_columns(weights).astype(float)
         slopes, curvatures = smooth_abs(rounded, self.problem.l1, mu)
         return slopes + self.problem.l2 * rounded, curvatures + self.problem.l2
 
@@ -91,11 +102,17 @@ class Barrier:
     def direction(self, mu: float, previous_mu: float) -> tuple[Array, float]:
         """Newton's step and squared decrement. The Hessian of the previous μ gives the tangent."""
         slopes, pull = self.rows(self.scores, mu)[0], self.penalty(self.weights, mu)[0]
+        basis = self.problem.basis
+        pull = pull if basis is None else basis.T @ pull.astype(np.longdouble)
         gradient = without_shift(self.problem.extended.T @ slopes.astype(np.longdouble)) + pull
         right = -gradient.astype(float).ravel()[self.needed]
         S, u = self.square_root(slopes, self.rows(self.scores, previous_mu)[1])
         S = (S.tocsc() if sp.issparse(S) else S)[:, self.needed]
-        E = self.penalty(self.weights, previous_mu)[1].ravel()[self.needed]
+        E = self.penalty(self.weights, previous_mu)[1].ravel()
+        if basis is not None:
+            mixing = np.kron(basis, np.eye(self.weights.shape[1]))[:, self.needed]
+            S, E = np.vstack([S, np.sqrt(E)[:, None] * mixing]), 0 * E
+        E = E[self.needed]
         step = np.zeros(self.weights.size)
         if self.is_narrow:
             step[self.needed] = solve_narrow(S, E, right)
@@ -108,11 +125,11 @@ class Barrier:
         """Moves to about the minimum along the step, unless it is no direction of descent."""
         precise = step.astype(np.longdouble)
         moves = self.problem.extended @ without_shift(precise)
-        rounded = moves.astype(float)
+        rounded, change = moves.astype(float), self.in_columns(step)
 
         def slope(t: float) -> float:
             of_rows = np.vdot(self.rows(self.scores + t * moves, mu)[0], rounded)
-            return float(of_rows + np.vdot(self.penalty(self.weights + t * precise, mu)[0], step))
+            return float(of_rows + np.vdot(self.penalty(self.weights + t * precise, mu)[0], change))
 
         first, length = slope(0), 1.0
         if not first < 0:
@@ -134,24 +151,27 @@ class Barrier:
         return True
 
     def value(self) -> float:
-        return self.problem.value(self.weights, self.scores)
+        return self.problem.total(self.in_columns(self.weights), self.scores)
+
+    def exact_value(self, weights: Array) -> float:
+        return self.problem.total(self.in_columns(weights), *self.problem.exact_scores(weights))
 
 
-def minimum(whole: Problem) -> Optimum:
-    problem, needed, separable = without_separation(whole)
-    if problem is None:
-        return Optimum(0.0, 0.0, separable, 0)
-    barrier = Barrier(problem, needed)
-    at_zero = lowest = barrier.value()
-    mu = previous_mu = at_zero / max(barrier.kinks, 1)
-    bound, steps = 0.0, 0
-    while steps < MAX_STEPS and lowest - bound > ACCURACY * lowest:
-        if lowest <= VANISHED * at_zero:
-            return Optimum(0.0, 0.0, separable, steps)
-        steps += 1
+def follow(barrier: Barrier) -> tuple[Array, float] | None:
+    """The best weights on the central path and a lower bound, or None if the minimum is 0."""
+    problem, best = barrier.problem, barrier.weights.copy()
+    first = lowest = value = barrier.value()
+    vanished = first * (VANISHED if len(problem.free) == len(best) else VANISHED_WITH_PENALTY)
+    mu = previous_mu = first / max(barrier.kinks, 1)
+    bound = 0.0
+    for _ in range(MAX_STEPS):
+        if lowest <= vanished:
+            return None
+        if lowest - bound <= ACCURACY * lowest:
+            break
         step, decrement = barrier.direction(mu, previous_mu)
         # Each kink leaves at most 2μ on the central path, and the third μ covers being near it.
-        value, gap, is_tangent = barrier.value(), 3 * barrier.kinks * mu, mu != previous_mu
+        gap, is_tangent = 3 * barrier.kinks * mu, mu != previous_mu
         # The decrement bounds what is left to gain only where it is small.
         is_centred = not is_tangent and abs(decrement) <= max(0.5 * mu * (gap > 0), 1e-12 * value)
         previous_mu = mu
@@ -161,5 +181,18 @@ def minimum(whole: Problem) -> Optimum:
             break
         if is_centred:
             mu /= 20
-        lowest = min(lowest, barrier.value())
-    return Optimum(lowest, abs(lowest - bound), separable, steps)
+        if (value := barrier.value()) < lowest:
+            lowest, best = value, barrier.weights.copy()
+    return best, bound
+
+
+def minimum(whole: Problem) -> Optimum:
+    conditioned = whole.in_basis()
+    separated, needed, vanishes = separate(conditioned)
+    if not vanishes:
+        barrier = Barrier(without(conditioned, separated), needed)
+        if (end := follow(barrier)) is not None:
+            value = barrier.exact_value(end[0])
+            rounded = without(whole, separated).value(barrier.in_columns(end[0]).astype(float))
+            return Optimum(value, abs(value - end[1]), rounded, separated)
+    return Optimum(0.0, 0.0, 0.0, separated)

@@ -64,24 +64,31 @@ def unbounded_margins(matrix: Array, may_grow: Array) -> Array:
     return found
 
 
-def without_separation(problem: Problem) -> tuple[Problem | None, Array, bool]:
-    """A problem whose minimum is attained and equals this one's infimum, or None if that is 0.
+def separate(problem: Problem) -> tuple[Array, Array, bool]:
+    """Masks of the separated margins and of the weights without redundant free ones.
 
-    Also gives a mask of the weights without redundant free ones, and whether rows were separated.
+    Also tells whether the infimum is 0, because all that is not separated can be fitted exactly.
     """
     needed = np.ones(problem.shape, dtype=bool)
     if not len(problem.free):
-        return problem, needed, False
+        return np.zeros(problem.offsets.shape, dtype=bool), needed, False
     matrix, may_grow = margins(problem)
-    found = unbounded_margins(matrix, may_grow)
+    # An intercept alone separates nothing from both classes, and many rows make the test slow.
+    is_plain = problem.has_free_intercept and len(problem.free) == 1 and np.ptp(problem.y) > 0
+    found = np.zeros(len(matrix), dtype=bool) if is_plain else unbounded_margins(matrix, may_grow)
     independent = column_basis(matrix[~found])[1]
     free = np.zeros(matrix.shape[1], dtype=bool)
     free[independent] = True
     needed[problem.free] = free.reshape(len(problem.free), -1)
     if isinstance(problem.loss, Softmax):
-        offsets = np.where(found.reshape(problem.offsets.shape), -np.inf, problem.offsets)
-        left = replace(problem, offsets=offsets) if (may_grow & ~found).any() else None
+        vanishes = not (may_grow & ~found).any()
     else:
-        interpolates = len(independent) == (~found).sum()
-        left = None if interpolates else problem.on_rows(np.flatnonzero(~found))
-    return left, needed, bool(found.any())
+        vanishes = len(independent) == (~found).sum()
+    return found.reshape(problem.offsets.shape), needed, bool(vanishes)
+
+
+def without(problem: Problem, separated: Array) -> Problem:
+    """A problem whose minimum is attained, and equals this one's infimum."""
+    if isinstance(problem.loss, Softmax):
+        return replace(problem, offsets=np.where(separated, -np.inf, problem.offsets))
+    return problem.on_rows(np.flatnonzero(~separated))

@@ -21,6 +21,17 @@ class Table:
     eventless: Array | None = None
     """A mask of rows that never have an event."""
     has_heavy_weights: bool = False
+    basis: Array | None = None
+    """T such that XT is well conditioned, and exact in doubles."""
+    mixed_rows: int = 0
+    """So many of the first rows hold every class, or an event, so that they are not separated."""
+    unit: float = 1.0
+    """A factor on the targets."""
+    shift: float = 0.0
+    """A constant in the offsets."""
+
+
+Kind = Callable[[Generator], Table]
 
 
 def between(rng: Generator, low: int, high: int) -> int:
@@ -179,7 +190,7 @@ def tall(rng: Generator) -> Table:
 
 
 # Each kind, with how often it is drawn.
-KINDS: dict[Callable[[Generator], Table], float] = {
+KINDS: dict[Kind, float] = {
     unscaled: 14,
     timestamps: 13,
     timestamps_and_ids: 6,
