@@ -45,6 +45,9 @@ pub mod krylov;
 pub mod linear;
 pub mod prox;
 
+mod double;
+#[cfg(test)]
+mod exact;
 mod loss_table;
 mod matrix;
 mod objective;

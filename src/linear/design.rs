@@ -4,6 +4,7 @@ use super::examples::LARGEST_VALUE;
 use super::group::Communicator;
 use super::{FitError, Intercept};
 use crate::data::IndexBase;
+use crate::double::{Double, Sum};
 use crate::matrix::{ColumnStats, Columns, Matrix, Selection, Source};
 
 /// A column counts as rare if at most so many of so many first rows have it.
@@ -101,6 +102,11 @@ impl<'a> Design<'a> {
         self.stats.largest_squared_norm + self.intercept.constant().unwrap_or(0.0).powi(2)
     }
 
+    /// At least the length of any row's stored part, even where its square has underflowed.
+    pub fn row_norm_bound(&self) -> f64 {
+        1.001 * self.stats.largest_squared_norm.sqrt() + 1e-140
+    }
+
     /// An estimate of a row's entries in rare columns.
     pub fn rare_entries(&self) -> f64 {
         let rows = self.matrix.select_rows(&Vec::from_iter(0..self.matrix.rows().min(FIRST_ROWS)));
@@ -124,6 +130,23 @@ impl<'a> Design<'a> {
         self.communicator.sum(out);
     }
 
+    /// Xᵀ·u in compensated arithmetic, where `u` gives each of its entries.
+    pub fn sum_rows_precisely(&self, u: impl Fn(usize) -> Double + Sync, width: usize) -> Vec<Sum> {
+        let mut sums = self.matrix.multiply_transposed_precisely(u, width);
+        self.communicator.merge(&mut sums);
+        sums
+    }
+
+    /// The most terms in a sum down a column, with those of threads' and ranks' parts.
+    pub fn column_terms(&self) -> usize {
+        self.stats.rows + self.communicator.ranks()
+    }
+
+    /// The same along a row, with the constant column and an offset.
+    pub fn row_terms(&self) -> usize {
+        self.stats.longest_row + 2
+    }
+
     /// out = (X∘X)ᵀ·u.
     pub fn sum_squared_rows(&self, u: &[f64], width: usize, out: &mut [f64]) {
         self.matrix.multiply_squares_transposed(u, width, out);
@@ -131,10 +154,13 @@ impl<'a> Design<'a> {
     }
 
     /// What centring took from each output's scores, for weights `x` of `width` outputs.
-    pub fn centring_shift(&self, x: &[f64], width: usize) -> Vec<f64> {
-        let centres = self.columns.centres();
-        let shift = |k| centres.iter().map(|&(j, centre)| centre * x[j as usize * width + k]).sum();
-        (0..width).map(shift).collect()
+    pub fn centring_shift(&self, x: &[f64], width: usize) -> Vec<Sum> {
+        let mut shifts = vec![Sum::default(); width];
+        for &(column, centre) in self.columns.centres() {
+            let weights = &x[column as usize * width..];
+            shifts.iter_mut().zip(weights).for_each(|(sum, &w)| sum.add_product(w.into(), centre));
+        }
+        shifts
     }
 
     /// Turns a gradient in the centred columns into that in the user's.

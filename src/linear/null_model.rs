@@ -15,7 +15,7 @@ pub(super) fn fit(problem: &Problem, rows: &mut RowState) -> (Vec<f64>, f64) {
     let first = x.len().saturating_sub(problem.width());
     let is_free = problem.design.intercept == Intercept::Free;
     if is_free {
-        problem.losses.best_constants(&problem.design.communicator, &mut x[first..]);
+        problem.losses.best_constants(&problem.design.communicator, problem.offsets, &mut x[first..]);
     }
     let mut value = problem.evaluate(&x, rows);
     if is_free && problem.width() == 1 {
@@ -32,15 +32,6 @@ pub(super) fn value(problem: &Problem) -> f64 {
         .get()
         .copied()
         .unwrap_or_else(|| fit(problem, &mut RowState::default()).1)
-}
-
-/// The objective where the intercept is zero too.
-pub(super) fn value_at_zero(problem: &Problem) -> f64 {
-    let known = &problem.references.at_zero;
-    known.get().copied().unwrap_or_else(|| {
-        let value = problem.evaluate(&[], &mut RowState::default());
-        *known.get_or_init(|| value)
-    })
 }
 
 /// Damped Newton steps, for where offsets or a dead zone leave no closed form.

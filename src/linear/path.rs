@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Zip};
 
-use super::certificate::tolerance;
+use super::goal::tolerance;
 use super::problem::Problem;
 use super::restriction::Restriction;
 use super::stages::{Budget, Evaluated, NewtonKrylov};

@@ -2,6 +2,7 @@
 
 use super::aggregates::Aggregates;
 use super::design::Design;
+use super::loss::Balls;
 use super::{FitSettings, Intercept};
 use crate::prox::L1;
 use crate::vector;
@@ -19,16 +20,6 @@ pub(super) struct Penalties {
     pub width: usize,
     /// The stored columns that have no penalty.
     pub free_columns: usize,
-}
-
-/// The penalty's part of a duality gap.
-#[derive(Clone, Copy)]
-pub(super) struct PenaltyGap {
-    pub gap: f64,
-    /// The factor on the dual point that it is for.
-    pub scale: f64,
-    /// With about what that factor adds to the rows' part.
-    pub expected: f64,
 }
 
 impl Penalties {
@@ -87,17 +78,13 @@ impl Penalties {
         self.factors.as_ref().map_or(f64::from(variable < self.penalised), |all| all[variable])
     }
 
+    pub fn is_free(&self, variable: usize) -> bool {
+        self.l1 + self.l2 == 0.0 || self.factor(variable) == 0.0
+    }
+
     /// Whether this is ½‖w‖² and nothing else.
     pub fn is_plain_ridge(&self) -> bool {
         self.l1 == 0.0 && self.l2 == 1.0 && self.factors.is_none()
-    }
-
-    /// Marks the variables without a penalty, if a block on the free columns has others too: those
-    /// of a penalised constant column.
-    pub fn free_variables(&self) -> Option<Vec<bool>> {
-        let is_mixed =
-            self.factors.is_some() && self.l1 + self.l2 > 0.0 && self.penalised == self.variables;
-        is_mixed.then(|| (0..self.variables).map(|variable| self.factor(variable) == 0.0).collect())
     }
 
     /// The number whose distances from the `weights` have the least penalty: a median under an ℓ₁
@@ -127,20 +114,74 @@ impl Penalties {
         self.l1 + self.l2 > 0.0 && self.penalised > self.free_columns * self.width
     }
 
-    /// Σ r(x) + r*(−v) + v·x over the penalised variables, where the smooth `gradient` is v plus
-    /// the ridge's. Under an ℓ₁ part, the dual point that gave v may be scaled to bring v within
-    /// the conjugate's domain. `value` is the objective's.
-    pub fn best_gap(&self, x: &[f64], gradient: &[f64], value: f64) -> PenaltyGap {
-        let at = |scale: f64| {
-            let gap = self.gap(x, gradient, scale);
-            PenaltyGap { gap, scale, expected: gap + 0.5 * (1.0 - scale).powi(2) * value }
-        };
+    /// About Σ r(x) + r*(−v) + v·x over the penalised variables, where the smooth `gradient` is v plus
+    /// the ridge's; with what it costs to scale the dual point, where f has this `value`.
+    pub fn rough_gap(&self, x: &[f64], gradient: &[f64], value: f64) -> f64 {
+        let scale = if self.l1 > 0.0 { self.largest_pull(x, gradient).max(1.0).recip() } else { 1.0 };
+        self.cheaper_scale(x, gradient, scale, value).1
+    }
+
+    /// The factor on a dual point that brings every v in `gradient` within the ℓ₁ term's bounds, or 1
+    /// if a ridge makes that cheaper.
+    pub fn best_scale(&self, x: &[f64], gradient: Balls, value: f64) -> f64 {
         if self.l1 == 0.0 {
-            return at(1.0);
+            return 1.0;
         }
-        let scaled = at(self.largest_pull(x, gradient).max(1.0).recip());
-        let unscaled = (self.l2 > 0.0 && scaled.scale < 1.0).then(|| at(1.0));
-        unscaled.filter(|own| own.expected < scaled.expected).unwrap_or(scaled)
+        let (l1, l2, mut pulls) = (self.l1, self.l2, vec![0.0; x.len()]);
+        self.sweep([&mut pulls], [x, gradient.centres, gradient.spreads], move |factor, [out], [x, centre, spread]| {
+            let most = (centre - l2 * factor * x).abs() + gradient.radius(spread);
+            *out = if factor > 0.0 { most / (l1 * factor) } else { 0.0 };
+            []
+        });
+        let scale = vector::largest(&pulls).max(1.0).recip();
+        if self.l2 == 0.0 { scale } else { self.cheaper_scale(x, gradient.centres, scale, value).0 }
+    }
+
+    /// `scale` or 1, and the gap that is expected with it.
+    fn cheaper_scale(&self, x: &[f64], gradient: &[f64], scale: f64, value: f64) -> (f64, f64) {
+        let at = |scale: f64| {
+            let of_rows = if scale < 1.0 { 0.5 * (1.0 - scale).powi(2) * value } else { 0.0 };
+            (scale, self.gap(x, gradient, scale) + of_rows)
+        };
+        let (scaled, unscaled) = (at(scale), (self.l2 > 0.0 && scale < 1.0).then(|| at(1.0)));
+        unscaled.filter(|own| own.1 < scaled.1).unwrap_or(scaled)
+    }
+
+    /// At least Σ r(x) + r*(−s·v) + s·v·x over the penalised variables, for the `scale` s and every v
+    /// in `gradient`, whatever this sum's own rounding. Each term is convex in v, so it is largest
+    /// at an end of its range.
+    pub fn gap_bound(&self, x: &[f64], gradient: Balls, scale: f64) -> f64 {
+        let Self { l1, l2, .. } = *self;
+        if !self.has_penalised() {
+            return 0.0;
+        }
+        let [sum] = self.sweep([], [x, gradient.centres, gradient.spreads], move |factor, [], [x, centre, spread]| {
+            let (bound, ridge) = (l1 * factor, l2 * factor);
+            let rounding = 4.0 * f64::EPSILON * (centre.abs() + (ridge * x).abs());
+            let (radius, centre) = (scale * gradient.radius(spread) + rounding, scale * centre + (1.0 - scale) * ridge * x);
+            let term = |gradient: f64| {
+                let taken = (ridge * x - gradient).max(-bound).min(bound);
+                let rest = gradient + taken;
+                let of_ridge = if rest == 0.0 { 0.0 } else { 0.5 * rest * (rest / ridge) };
+                of_ridge + ((1.0 + 4.0 * f64::EPSILON) * bound * x.abs() - taken * x)
+            };
+            let (low, high) = (term(centre - radius), term(centre + radius));
+            [if factor == 0.0 { 0.0 } else if low > high || low.is_nan() { low } else { high }]
+        });
+        if sum.is_nan() { f64::INFINITY } else { sum }
+    }
+
+    /// About what an `error` in one variable's v adds to the gap at `x`, where f has this `value`.
+    pub fn worth_of_error(&self, error: f64, x: &[f64], value: f64) -> f64 {
+        let size = if self.l1 > 0.0 { vector::sum([x], |[x]| x.abs()) } else { 0.0 };
+        let by_scaling = 0.5 * (error / self.l1).powi(2) * value + error * size;
+        if self.has_penalised() { by_scaling.min(0.5 * error * error / self.l2) } else { 0.0 }
+    }
+
+    /// That of any variable that has one.
+    pub fn least_ridge(&self) -> f64 {
+        let factors = self.factors.iter().flatten().filter(|&&factor| factor > 0.0);
+        self.l2 * factors.fold(1.0, |least, &factor| factor.min(least))
     }
 
     /// The largest |v| over its ℓ₁ weight.
@@ -186,6 +227,10 @@ impl Penalties {
         vector::sweep(outputs, inputs, move |j, out, read| {
             entry(if j < penalised { 1.0 } else { 0.0 }, out, read)
         })
+    }
+
+    pub fn value(&self, x: &[f64]) -> f64 {
+        self.smooth_value(x) + self.sparse_value(x)
     }
 
     /// The quadratic part at `x`.

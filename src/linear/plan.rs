@@ -4,7 +4,7 @@ use super::precondition::{Cost, Coupling, Preconditioner, matrix_work, pass_work
 use super::problem::Problem;
 use super::stages::{
     Capped, Continuation, DualDescent, DualSweeps, Evaluated, Inner, InteriorPoint, Lockstep,
-    ManyClasses, Multipliers, NewtonKrylov, RowSpan, Stage, Subsample, WorkingSet,
+    ManyClasses, Multipliers, NewtonKrylov, Polish, RowSpan, Stage, Subsample, WorkingSet,
 };
 use super::task::Task;
 use super::{Intercept, Loss, StageKind, Stop};
@@ -92,6 +92,12 @@ pub(super) fn stages(
     stages.push(Box::new(interior));
     stages.extend(ending());
     stages
+}
+
+/// Whether [`Polish`] is sure to follow the stages and make the proof, so that they need none.
+pub(super) fn ends_in_polish(problem: &Problem) -> bool {
+    let penalties = problem.penalties;
+    penalties.free_columns > 0 && !penalties.has_penalised() && Polish::can_finish(problem)
 }
 
 /// The stage that warms up, if one suits.

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::Stop;
 use super::design::Design;
 use super::loss::{RowLosses, RowState};
 use super::penalty::Penalties;
 use super::restriction::{self, ColumnCopies, Heavy, Restriction};
+use super::Stop;
+use crate::double::{Double, Sum};
 use crate::matrix::{Column, Matrix, Precision};
 use crate::vector;
 
@@ -17,6 +18,9 @@ const SINGLE_RANGE: f64 = 1e16;
 
 /// Up to this share of the columns, scores are summed from copies of those in use.
 const FEW_COLUMNS: f64 = 0.1;
+
+/// Terms of this many times a score's unit would leave it with under ten digits.
+const CANCELLING: f64 = 1e6;
 
 /// Penalty + Σ cost·loss, and the count of passes over its data.
 #[derive(Clone)]
@@ -27,6 +31,8 @@ pub(super) struct Problem<'p> {
     pub losses: Arc<RowLosses>,
     pub offsets: Option<&'p [f64]>,
     pub stop: Stop,
+    /// Whether a gap must be proved. A problem that only leads up to another ends on an estimate.
+    pub needs_proof: bool,
     /// The share of the rows that the smaller side has.
     pub minority_share: f64,
     /// Set by another thread to end the fit. Ranks have none, since they must stop together.
@@ -46,7 +52,8 @@ pub(super) type Candidates = Mutex<Vec<u32>>;
 #[derive(Default)]
 pub(super) struct References {
     pub null_model: OnceLock<f64>,
-    pub at_zero: OnceLock<f64>,
+    pub total_cost: OnceLock<f64>,
+    pub score_unit: OnceLock<f64>,
 }
 
 /// A count of passes over the whole data, which its parts add to.
@@ -133,7 +140,67 @@ impl Problem<'_> {
         let Restriction { design, penalties, copies, .. } = to;
         let work = |design: &Design| (design.stats.nonzeros + design.stats.rows) as f64;
         let passes = self.passes.part(work(design) / work(self.design));
-        Problem { design, penalties, copies, passes, candidates: None, ..self.clone() }
+        Problem { design, penalties, copies, passes, candidates: None, ..self.leading_up() }
+    }
+
+    /// The same problem, as one that needs no proof.
+    pub fn leading_up(&self) -> Self {
+        Self { needs_proof: false, ..self.clone() }
+    }
+
+    /// Whether any variable has no penalty.
+    pub fn has_free_variables(&self) -> bool {
+        self.penalties.free_columns > 0 || self.has_free_constant()
+    }
+
+    /// Whether the constant column has none.
+    pub fn has_free_constant(&self) -> bool {
+        self.design.intercept.constant().is_some_and(|constant| constant != 0.0)
+            && self.penalties.is_free(self.variables() - 1)
+    }
+
+    /// The size that scores are measured by: that of the targets where they are scores themselves,
+    /// and otherwise 1.
+    pub fn score_unit(&self) -> f64 {
+        if self.losses.loss.dead_zone().is_none() {
+            return 1.0;
+        }
+        let known = &self.references.score_unit;
+        known.get().copied().unwrap_or_else(|| {
+            let largest = vector::largest_by(&self.losses.targets, f64::abs);
+            *known.get_or_init(|| self.design.communicator.max(largest))
+        })
+    }
+
+    /// For each stored column, about the size of its terms in X·v.
+    pub fn term_sizes<'t>(&'t self, v: &'t [f64]) -> impl Iterator<Item = f64> + 't {
+        let rows = self.design.stats.rows as f64;
+        let squares = self.copies.squared_norms(self.design, self.penalties).iter();
+        let each = squares.zip(v.chunks_exact(self.width()));
+        each.map(move |(square, v)| (square / rows).sqrt() * vector::largest_by(v, f64::abs))
+    }
+
+    /// Whether the terms of X·v are so large that a plain sum would lose the scores' digits. A
+    /// search would then fit its own rounding, so products are compensated.
+    pub fn cancels(&self, v: &[f64]) -> bool {
+        let weights = &v[..v.len().min(self.design.columns.len() * self.width())];
+        let most = CANCELLING * self.score_unit();
+        // The first test needs nothing but the survey, and nearly always settles it.
+        !weights.is_empty()
+            && self.design.row_norm_bound() * vector::norm(weights) > most
+            && self.term_sizes(weights).sum::<f64>() > most
+    }
+
+    /// X·v in compensated arithmetic.
+    pub fn multiply_precisely(&self, v: &[Double]) -> Vec<Sum> {
+        self.charge(0.5);
+        self.design.matrix.multiply_precisely(v, self.width())
+    }
+
+    /// Xᵀ·u in compensated arithmetic.
+    pub fn sum_rows_precisely(&self, u: impl Fn(usize) -> Double + Sync) -> Vec<Sum> {
+        self.charge(0.5);
+        self.design.sum_rows_precisely(u, self.width())
     }
 
     /// The variables of the `count` heaviest columns, and of the constant one.
@@ -151,6 +218,10 @@ impl Problem<'_> {
     /// out = X·v.
     pub fn multiply(&self, v: &[f64], out: &mut Vec<f64>) {
         let out = vector::sized(out, self.design.matrix.rows() * self.width());
+        if self.cancels(v) {
+            let sums = self.multiply_precisely(&Vec::from_iter(v.iter().map(|&v| v.into())));
+            return out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.value.high);
+        }
         self.design.matrix.multiply(v, self.width(), out);
         self.charge(0.5);
     }
@@ -163,8 +234,19 @@ impl Problem<'_> {
 
     /// out = Xᵀ·`slopes` plus the gradient of the penalty's smooth part at `x`.
     pub fn gradient(&self, x: &[f64], slopes: &[f64], out: &mut [f64]) {
+        if self.cancels(x) {
+            return self.precise_gradient(x, slopes, out);
+        }
         self.sum_rows(slopes, out);
         self.penalties.add_product(x, out);
+    }
+
+    /// The same in compensated arithmetic.
+    pub fn precise_gradient(&self, x: &[f64], slopes: &[f64], out: &mut [f64]) {
+        let sums = self.sum_rows_precisely(|at| slopes[at].into());
+        for (j, (out, sum)) in out.iter_mut().zip(sums).enumerate() {
+            *out = (sum.value + Double::from(x[j]) * self.penalties.ridge(j)).high;
+        }
     }
 
     /// The same for `rows` that were evaluated in place.
@@ -234,7 +316,8 @@ impl Problem<'_> {
         let count = vector::sum([weights], |[weight]| f64::from(weight != 0.0));
         let is_sparse = self.penalties.l1 > 0.0
             && self.width() == 1
-            && count <= FEW_COLUMNS * weights.len() as f64;
+            && count <= FEW_COLUMNS * weights.len() as f64
+            && !self.cancels(weights);
         let used = || (0..).zip(weights).filter(|own| *own.1 != 0.0).map(|own| own.0).collect();
         if count == 0.0 {
             Some(Vec::new())

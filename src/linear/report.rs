@@ -22,16 +22,29 @@ pub struct Fit {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FitReport {
-    /// That of the first problem that did not converge, if there is one.
+    /// That of the first problem that stopped short, if there is one.
     pub status: Status,
     /// Penalty + C·Σ loss.
     pub objective: f64,
-    /// A bound on (f − f*)/f*, the largest of the problems', or `None` if none was found. Where f*
-    /// is zero, it bounds f over its value at w = 0.
+    /// What is known of the optimum.
+    pub outcome: Outcome,
+    /// A bound on (f − f*)/f* at the model's own weights, the largest of the problems'. `None` if
+    /// none was found, or f* is zero.
     pub gap: Option<f64>,
     /// Whether `gap` is a duality gap, and so a proof. Otherwise it is an estimate from a tight
-    /// Newton solve, which is all there is when more than about 2000 weights have no penalty.
+    /// Newton solve.
     pub gap_proved: bool,
+    /// The rows, from 0 and among those of all processes, whose loss falls for ever along one of the
+    /// `separating_directions`.
+    pub separated_rows: Vec<usize>,
+    /// The evidence for those, for each problem that has some.
+    pub separating_directions: Vec<SeparatingDirection>,
+    /// Unpenalised columns that are combinations of others, to within the data's last bits. The model
+    /// is then the optimum of least norm. Columns count as the data's file writes them, or from 0
+    /// for an array.
+    pub aliased_columns: Vec<u64>,
+    /// Where rounding ended the fit: up to ten columns whose size leaves the scores too few digits.
+    pub unresolved_columns: Vec<u64>,
     /// The Euclidean norm of the gradient, or of the smallest subgradient.
     pub gradient_norm: f64,
     /// Those of all stages.
@@ -56,7 +69,59 @@ pub struct FitReport {
     pub problems: Vec<Report>,
 }
 
-/// A way of making progress. A fit runs those that suit its data, and the last judges the result.
+impl FitReport {
+    /// The status in words. Where some columns' size is to blame, it names them and the remedy.
+    pub fn message(&self) -> String {
+        let names: Vec<String> = self.unresolved_columns.iter().map(u64::to_string).collect();
+        let (noun, verb) = if names.len() == 1 { ("column", "is") } else { ("columns", "are") };
+        match self.status {
+            Status::Rounding if !names.is_empty() => format!(
+                "double precision has too few digits for a proved model, since {noun} {} {verb} very \
+                 large beside what tells the rows apart; subtract a typical value, replace nearly \
+                 equal columns by their difference, and take out fill values",
+                names.join(", ")
+            ),
+            status => status.to_string(),
+        }
+    }
+}
+
+/// What is known of a fit's optimum. Over several problems, it is the last of these that any has,
+/// but an exact fit only if all are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The model meets every target to within rounding, so f* is as good as zero and there is no
+    /// relative gap.
+    ExactFit,
+    /// The stopping test holds, and the gap is proved.
+    Optimum,
+    /// Some rows are separated, so no finite weights are best. The gap is proved beside the infimum,
+    /// unless that is zero.
+    Separated,
+    /// Too many weights are free for a proof, and the gap is an estimate.
+    Estimated,
+    /// The fit stopped short, or stopped on its gradient where no gap could be proved.
+    Unproved,
+}
+
+/// A change of the weights that lowers the loss of the separated rows and moves no other row, however
+/// far it is followed. It has been checked against all rows.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SeparatingDirection {
+    /// The problem that it is of, from 0.
+    pub problem: usize,
+    /// The columns that it changes, increasing, and counted as in [`FitReport::aliased_columns`].
+    pub columns: Vec<u64>,
+    /// For each of those, its change in each of the problem's outputs.
+    pub weights: Vec<Vec<f64>>,
+    /// The change of each output's intercept.
+    pub intercepts: Vec<f64>,
+}
+
+/// A way of making progress. A fit runs those that suit its data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum StageKind {
@@ -78,6 +143,9 @@ pub enum StageKind {
     Multipliers,
     /// The chosen method on the whole problem.
     NewtonKrylov,
+    /// Exact Newton steps and the weights of least norm, for unpenalised columns or after rounding has
+    /// stalled a fit.
+    Polish,
 }
 
 impl StageKind {
@@ -93,6 +161,7 @@ impl StageKind {
             Self::InteriorPoint => "interior_point",
             Self::Multipliers => "multipliers",
             Self::NewtonKrylov => "newton_krylov",
+            Self::Polish => "polish",
         }
     }
 }

@@ -174,6 +174,11 @@ impl ColumnCopies {
         (columns.iter().map(|column| Arc::clone(&known[column])).collect(), !missing.is_empty())
     }
 
+    /// Each stored column's sum of squares, to six digits.
+    pub fn squared_norms(&self, design: &Design<'_>, penalties: &Penalties) -> &[f64] {
+        &self.ranking(design, penalties).sizes
+    }
+
     fn ranking(&self, design: &Design<'_>, penalties: &Penalties) -> &Ranking {
         if let Some(ranking) = self.ranking.get() {
             return ranking;

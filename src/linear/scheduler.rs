@@ -7,23 +7,17 @@ use std::time::Instant;
 
 use ndarray::{Array2, ArrayView1};
 
-use super::certificate::Verdict;
+use super::conclusion::{self, Beginning};
 use super::labels::ClassTotals;
 use super::problem::{Candidates, Problem};
-use super::stages::{Budget, Evaluated, Lockstep};
+use super::stages::{Budget, Evaluated, Lockstep, Polish};
+use super::summary::{self, Solved};
 use super::task::Task;
 use super::threads::side_by_side;
-use super::{FitError, FitProgress, FitReport, FitWarning, StageKind, StageReport, plan};
-use crate::{Progress, Report, Settings, Status, vector};
+use super::{FitError, FitProgress, FitReport, StageKind, plan};
+use crate::{Progress, Settings, Status, vector};
 
 pub(super) type Observer<'o> = &'o mut (dyn FnMut(&FitProgress<'_>) -> ControlFlow<()> + Send);
-
-/// How one problem ended.
-struct Outcome {
-    report: Report,
-    stages: Vec<StageReport>,
-    verdict: Verdict,
-}
 
 /// What the problems of a fit share.
 struct Shared<'o> {
@@ -75,7 +69,7 @@ impl<'f, 'o> Scheduler<'f, 'o> {
             (false, _) => in_turn(),
         };
         let outcomes = outcomes.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let report = self.report(outcomes.into_iter().flatten().collect());
+        let report = summary::report(self.task, outcomes.into_iter().flatten().collect());
         Ok((self.shared.into_inner().unwrap_or_else(PoisonError::into_inner).variables, report))
     }
 
@@ -89,7 +83,7 @@ impl<'f, 'o> Scheduler<'f, 'o> {
         &self,
         batch: Range<usize>,
         solver: &Settings,
-    ) -> Result<Vec<Outcome>, FitError> {
+    ) -> Result<Vec<Solved>, FitError> {
         let started = Instant::now();
         let deadline = self.deadline.filter(|_| self.task.design.communicator.is_alone());
         let problems: Vec<_> = batch
@@ -107,31 +101,27 @@ impl<'f, 'o> Scheduler<'f, 'o> {
         let starts =
             batch.clone().zip(&problems).map(|(index, own)| self.start(index, own, solver));
         let (mut points, mut are_cold): (Vec<_>, Vec<_>) = starts.unzip();
+        let is_null = |problem: &Problem| plan::is_default(solver, problem.penalties.l1 > 0.0);
+        let begun = problems.iter().zip(&points).zip(&are_cold);
+        let beginnings: Vec<_> =
+            begun.map(|((own, point), &is_cold)| Beginning::of(own, point, is_cold && is_null(own))).collect();
         if batch.len() > 1 {
             points = Lockstep::run(&problems, points, &mut budgets);
             are_cold.fill(false);
         }
         let shared_seconds = started.elapsed().as_secs_f64() / batch.len() as f64;
-        let each = problems.iter().zip(points).zip(budgets).zip(are_cold).zip(batch);
-        let finish = each.map(|((((problem, mut point), mut budget), is_cold), index)| {
+        let starts = points.into_iter().zip(are_cold).zip(beginnings);
+        let each = batch.zip(&problems).zip(starts).zip(budgets);
+        let finish = each.map(|(((index, problem), (start, beginning)), mut budget)| {
             let started = Instant::now();
-            for stage in plan::stages(problem, solver, (&mut point, is_cold)) {
-                point = budget.run(&*stage, problem, point)?;
-                if point.report.as_ref().is_some_and(|report| report.status.is_converged()) {
-                    break;
-                }
-            }
-            let mut report =
-                budget.complete(point.report.expect("a plan ends in a run of the solver"));
+            let mut end = run_stages(problem, solver, start, &mut budget)?;
+            let mut report = budget.complete(end.report.take().expect("a plan ends in a run of the solver"));
             report.seconds = shared_seconds + started.elapsed().as_secs_f64();
+            let (x, conclusion) = conclusion::conclude(problem, beginning, end, report);
             let mut shared = self.shared();
-            shared.stopped |= report.status == Status::Stopped;
-            self.place(index, point.x.into(), &mut shared.variables);
-            Ok(Outcome {
-                report,
-                stages: budget.stages,
-                verdict: point.verdict.unwrap_or_default(),
-            })
+            shared.stopped |= conclusion.report.status == Status::Stopped;
+            self.place(index, x, &mut shared.variables);
+            Ok(Solved { problem: index, conclusion, stages: budget.into_stages(problem) })
         });
         finish.collect()
     }
@@ -192,46 +182,24 @@ impl<'f, 'o> Scheduler<'f, 'o> {
             variables.column_mut(problem).assign(&ArrayView1::from(&x));
         }
     }
+}
 
-    fn report(&self, outcomes: Vec<Outcome>) -> FitReport {
-        let Task { settings, labels, design, width, .. } = self.task;
-        let mut warnings = labels.unknown_classes(&settings.class_weights);
-        warnings.extend(
-            outcomes.iter().any(|each| each.verdict.is_separable).then_some(FitWarning::Separable),
-        );
-        let stages =
-            summed_by_kind(outcomes.iter().flat_map(|each| &each.stages).copied().collect());
-        let counts = |kind| {
-            let stage = stages.iter().find(|stage| stage.stage == kind);
-            stage.map_or((0, 0), |stage| (stage.iterations, stage.hessian_products))
-        };
-        let (steps, products) = counts(StageKind::NewtonKrylov);
-        let gaps = outcomes.iter().map(|each| each.verdict.gap);
-        let gap = gaps
-            .reduce(|a, b| Some(a?.max(b?)))
-            .flatten()
-            .filter(|_| outcomes.len() == self.task.problems);
-        let gap_proved = gap.is_some() && outcomes.iter().all(|each| each.verdict.is_proved);
-        let problems: Vec<_> = outcomes.into_iter().map(|outcome| outcome.report).collect();
-        let failure = problems.iter().map(|report| report.status).find(|s| !s.is_converged());
-        let gradient_norms: Vec<_> = problems.iter().map(|report| report.gradient_norm).collect();
-        FitReport {
-            status: failure.unwrap_or(Status::Converged),
-            objective: problems.iter().map(|report| report.value).sum(),
-            gap,
-            gap_proved,
-            gradient_norm: vector::norm(&gradient_norms),
-            iterations: problems.iter().map(|report| report.iterations).sum(),
-            dual_sweeps: counts(StageKind::DualSweeps).0,
-            hessian_products: problems.iter().map(|report| report.hessian_products).sum(),
-            data_passes: stages.iter().map(|stage| stage.data_passes).sum(),
-            matvec_ratio: products as f64 / (steps * design.matrix.columns() * width).max(1) as f64,
-            solve_seconds: 0.0,
-            warnings,
-            stages,
-            problems,
+/// Runs the plan until a stage has converged, and then any polish.
+fn run_stages(
+    problem: &Problem,
+    solver: &Settings,
+    (mut point, is_cold): (Evaluated, bool),
+    budget: &mut Budget,
+) -> Result<Evaluated, FitError> {
+    let leading = plan::ends_in_polish(problem).then(|| problem.leading_up());
+    let planned = leading.as_ref().unwrap_or(problem);
+    for stage in plan::stages(planned, solver, (&mut point, is_cold)) {
+        point = budget.run(&*stage, planned, point)?;
+        if point.report.as_ref().is_some_and(|report| report.status.is_converged()) {
+            break;
         }
     }
+    if Polish::suits(problem, &point) { budget.run(&Polish, problem, point) } else { Ok(point) }
 }
 
 /// Runs of `lanes` problems. A last one that is too short for sharing is taken apart.
@@ -240,17 +208,4 @@ fn batches(problems: usize, lanes: usize) -> Vec<Range<usize>> {
     let shared = if rest < Lockstep::LEAST_LANES { problems - rest } else { problems };
     let whole = (0..shared).step_by(lanes).map(|first| first..shared.min(first + lanes));
     whole.chain((shared..problems).map(|index| index..index + 1)).collect()
-}
-
-fn summed_by_kind(mut stages: Vec<StageReport>) -> Vec<StageReport> {
-    stages.sort_by_key(|report| report.stage);
-    stages.dedup_by(|next, sum| {
-        if next.stage == sum.stage {
-            sum.iterations += next.iterations;
-            sum.hessian_products += next.hessian_products;
-            sum.data_passes += next.data_passes;
-        }
-        next.stage == sum.stage
-    });
-    stages
 }

@@ -36,6 +36,7 @@ pub(super) struct Task<'a> {
     pub width: usize,
     pub interrupt: Option<Arc<AtomicBool>>,
     base: IndexBase,
+    named_from: IndexBase,
 }
 
 impl<'a> Task<'a> {
@@ -67,6 +68,7 @@ impl<'a> Task<'a> {
             width,
             interrupt,
             base,
+            named_from,
         })
     }
 
@@ -79,6 +81,7 @@ impl<'a> Task<'a> {
             losses: Arc::new(labels.losses(index, settings, totals)),
             offsets: labels.rows.offsets.as_deref(),
             stop: settings.effective_stop(),
+            needs_proof: true,
             minority_share: totals.minority_share(index, settings.loss),
             interrupt: self.interrupt.as_deref().filter(|_| design.communicator.is_alone()),
             passes: Passes::new(),
@@ -100,6 +103,11 @@ impl<'a> Task<'a> {
             base: self.base,
         };
         weights::to_model(&self.design, &heading, variables, sparse)
+    }
+
+    /// A stored column's index, as the data's file writes it, or from 0 for an array.
+    pub fn column_index(&self, column: usize) -> u64 {
+        u64::from(self.design.columns.stored()[column]) + u64::from(self.named_from.first_index())
     }
 
     /// The variables of `start`, or zeros: a row for each column of the design.

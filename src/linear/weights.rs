@@ -2,9 +2,10 @@
 
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 
-use super::FitError;
 use super::design::Design;
+use super::{FitError, Intercept};
 use crate::data::{IndexBase, Model, ModelKind};
+use crate::double::Double;
 
 /// What a model has besides its weights.
 pub(super) struct Heading<'h> {
@@ -26,10 +27,8 @@ pub(super) fn to_model(
 ) -> Model {
     let (stored, outputs) = (design.columns.len(), variables.ncols());
     let mut flat = variables.into_raw_vec_and_offset().0;
-    let shifts = design.centring_shift(&flat, outputs);
-    let mut bias_weights = flat.split_off(stored * outputs);
-    bias_weights.resize(outputs, 0.0);
-    bias_weights.iter_mut().zip(shifts).for_each(|(weight, shift)| *weight -= shift);
+    let bias_weights = users_constants(design, &flat, outputs, heading.softmax);
+    flat.truncate(stored * outputs);
     let mut columns = design.columns.stored().to_vec();
     if sparse {
         let used = flat
@@ -55,6 +54,27 @@ pub(super) fn to_model(
     heading.tweedie_power.into_iter().fold(model, Model::with_tweedie_power)
 }
 
+/// The constant column's weights as the user gets them: for the uncentred columns, and rounded.
+/// A `softmax` ignores what its free intercepts have in common, so they get a mean of zero.
+pub(super) fn users_constants(
+    design: &Design<'_>,
+    x: &[f64],
+    outputs: usize,
+    softmax: bool,
+) -> Vec<f64> {
+    let stored = &x[design.columns.len() * outputs..];
+    let shifts = design.centring_shift(x, outputs).into_iter().enumerate();
+    let exact: Vec<Double> =
+        shifts.map(|(k, shift)| -shift.value + stored.get(k).map_or(0.0, |b| *b).into()).collect();
+    let is_centred = softmax && design.intercept == Intercept::Free;
+    let total: f64 = exact.iter().map(|b| b.high).sum();
+    // A mean that is only rounding stays, so that a start which needs no step comes back the same.
+    let size: f64 = exact.iter().map(|b| b.high.abs()).sum();
+    let is_off = is_centred && total.abs() > 4.0 * f64::EPSILON * size;
+    let mean = if is_off { total / outputs as f64 } else { 0.0 };
+    exact.into_iter().map(|b| (b + (-mean).into()).high).collect()
+}
+
 /// The model's weights on the design's columns, with zeros for a constant one; and the intercepts
 /// that go with them.
 pub(super) fn on_design(design: &Design<'_>, model: &Model) -> (Array2<f64>, Vec<f64>) {
@@ -68,7 +88,8 @@ pub(super) fn on_design(design: &Design<'_>, model: &Model) -> (Array2<f64>, Vec
         }
     }
     let shifts = design.centring_shift(as_flat(variables.view()), model.outputs());
-    let intercepts = model.intercepts().iter().zip(shifts).map(|(b, shift)| b + shift).collect();
+    let intercepts = model.intercepts().into_iter().zip(shifts);
+    let intercepts = intercepts.map(|(b, shift)| (shift.value + b.into()).high).collect();
     (variables, intercepts)
 }
 

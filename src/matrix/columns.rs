@@ -39,7 +39,7 @@ impl Columns {
         } else {
             some(used, Lookup::Search)
         };
-        let full = stats.full_columns.iter();
+        let full = stats.full_columns.iter().filter(|full| !full.varies_by_rounding());
         columns.centres = full.map(|full| (columns.place(full.column), full.least)).collect();
         columns
     }

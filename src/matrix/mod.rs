@@ -6,6 +6,7 @@
 
 mod column_major;
 mod columns;
+mod precise;
 mod rows;
 mod select;
 mod source;

@@ -139,10 +139,7 @@ impl Matrix<'_> {
     /// The rows of these increasing `numbers`, with the constant column.
     pub fn select_rows(&self, numbers: &[usize]) -> Vec<Column> {
         let part = |index| {
-            let rows = match &self.layout {
-                Layout::Rows(rows) => rows.rows_of_part(index),
-                Layout::Tiles(tiles) => tiles.rows_of_stripe(index),
-            };
+            let rows = self.rows_of_part(index);
             let below = |end: usize| numbers.partition_point(|&number| number < end);
             let numbers = &numbers[below(rows.start)..below(rows.end)];
             let mut places = vec![None; if numbers.is_empty() { 0 } else { rows.len() }];
@@ -163,7 +160,7 @@ impl Matrix<'_> {
         (0..self.parts()).into_par_iter().flat_map_iter(part).collect()
     }
 
-    fn parts(&self) -> usize {
+    pub(super) fn parts(&self) -> usize {
         match &self.layout {
             Layout::Rows(rows) => rows.parts(),
             Layout::Tiles(tiles) => tiles.stripes(),

@@ -27,6 +27,8 @@ pub(crate) struct ColumnStats {
     pub nonzeros: usize,
     /// About the sum over rows of their squared count of nonzeros.
     pub pairs: f64,
+    /// At least the most nonzeros in a row.
+    pub longest_row: usize,
     pub largest_squared_norm: f64,
     /// A column of the value of largest size in the row of largest norm.
     pub largest_column: u32,
@@ -103,7 +105,7 @@ impl ColumnStats {
     #[inline(always)]
     fn add(&mut self, chunk: Chunk<'_>, centred: bool) -> usize {
         let nonzeros = chunk.nonzeros();
-        let mut pairs = 0.0;
+        let (mut pairs, mut longest) = (0.0, self.longest_row);
         let largest = vector::largest_by(chunk.values, |value| value * value);
         for (_, columns, values) in chunk.rows() {
             let length = f64::from(values.len() as u32);
@@ -113,9 +115,10 @@ impl ColumnStats {
             }
             self.add_row(columns, values, centred);
             pairs += length * length;
+            longest = longest.max(values.len());
         }
         self.pairs += pairs * (nonzeros as f64 / chunk.values.len().max(1) as f64).powi(2);
-        self.nonzeros += nonzeros;
+        (self.nonzeros, self.longest_row) = (self.nonzeros + nonzeros, longest);
         nonzeros
     }
 
@@ -168,6 +171,7 @@ impl ColumnStats {
             }
             whole.rows += part.rows;
             whole.columns = whole.columns.max(part.columns);
+            whole.longest_row = whole.longest_row.max(part.longest_row);
             whole.nonzeros += part.nonzeros;
             whole.pairs += part.pairs;
             whole.used_columns.extend(part.used_columns);
@@ -180,7 +184,7 @@ impl ColumnStats {
 
     /// The survey as numbers, to send to other processes.
     pub fn encode(&self) -> Vec<f64> {
-        let counts = [self.rows, self.columns, self.nonzeros, self.full_columns.len()];
+        let counts = [self.rows, self.columns, self.nonzeros, self.full_columns.len(), self.longest_row];
         let measures = [self.pairs, self.largest_squared_norm, self.largest_column.into()];
         let full = self.full_columns.iter().flat_map(|f| [f.column.into(), f.least, f.most]);
         let used = self.used_columns.iter().map(|&column| column.into());
@@ -194,16 +198,17 @@ impl ColumnStats {
     }
 
     pub fn decode(numbers: &[f64]) -> Self {
-        let (head, lists) = numbers.split_at(7);
+        let (head, lists) = numbers.split_at(8);
         let (full, used) = lists.split_at(3 * head[3] as usize);
         let full_column = |f: &[f64]| FullColumn { column: f[0] as u32, least: f[1], most: f[2] };
         Self {
             rows: head[0] as usize,
             columns: head[1] as usize,
             nonzeros: head[2] as usize,
-            pairs: head[4],
-            largest_squared_norm: head[5],
-            largest_column: head[6] as u32,
+            longest_row: head[4] as usize,
+            pairs: head[5],
+            largest_squared_norm: head[6],
+            largest_column: head[7] as u32,
             full_columns: full.chunks_exact(3).map(full_column).collect(),
             used_columns: used.iter().map(|&column| column as u32).collect(),
         }
@@ -220,5 +225,12 @@ impl FullColumn {
     /// Left alone, it would cost products a digit or more by cancellation.
     fn is_far_from_zero(&self) -> bool {
         self.least.abs() > 10.0 * (self.most - self.least)
+    }
+
+    /// Whether it varies in its last bits alone, as a total of shares does. Centring would make a
+    /// column of that rounding, whose weight no intercept could make up for.
+    pub fn varies_by_rounding(&self) -> bool {
+        let range = self.most - self.least;
+        range > 0.0 && range <= 16.0 * f64::EPSILON * self.least.abs()
     }
 }

@@ -34,6 +34,9 @@ pub enum Status {
     /// The stopping test holds, but the second-order test ran out of steps. It had found no
     /// negative curvature.
     CurvatureUnknown,
+    /// For a linear model with too many free weights for a proof: an estimate of the gap meets the
+    /// tolerance.
+    Estimated,
 }
 
 impl Status {
@@ -56,6 +59,7 @@ impl Status {
             Self::ObjectiveFailed(_) => "objective_failed",
             Self::IndefinitePreconditioner => "indefinite_preconditioner",
             Self::CurvatureUnknown => "curvature_unknown",
+            Self::Estimated => "estimated",
         }
     }
 }
@@ -90,6 +94,10 @@ impl fmt::Display for Status {
                 "the gradient meets the tolerance, but the second-order test ran out of steps before \
                  it could rule out a saddle; raise curvature_tolerance, supply a preconditioner or \
                  turn the test off",
+            ),
+            Self::Estimated => f.write_str(
+                "an estimate of the gap meets the tolerance, but too many weights are free for a \
+                 proof; a small penalty on them would allow one",
             ),
         }
     }

@@ -112,7 +112,7 @@ impl Path {
 
 fn report<'py>(py: Python<'py>, fit: &Fit) -> PyResult<Bound<'py, PyAny>> {
     let report = pythonize(py, &fit.report)?;
-    report.set_item("message", fit.report.status.to_string())?;
+    report.set_item("message", fit.report.message())?;
     let warnings: Vec<_> = fit.report.warnings.iter().map(ToString::to_string).collect();
     report.set_item("warnings", warnings)?;
     Ok(report)

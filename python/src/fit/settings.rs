@@ -23,6 +23,7 @@ pub fn fit_settings(given: &Bound<PyDict>) -> PyResult<FitSettings> {
         (Some(true), None) => Intercept::Free,
         _ => Intercept::None,
     };
+    settings.stop = entry(given, "gap")?.map_or(settings.stop, Stop::RelativeGap);
     settings.method = choice(given, "method")?;
     settings.solver.max_iterations = solver_settings(given)?.max_iterations;
     Ok(settings)

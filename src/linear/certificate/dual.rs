@@ -1,269 +1,215 @@
-//! A dual point α, and the corrections that make it feasible and its gap small.
+//! A dual point in doubles, for a problem whose only free variables are its intercepts.
 //!
-//! The gap is a sum of Fenchel–Young terms, one for each row and each variable. None is negative,
-//! so nothing cancels. A correction adds W·X·s to α, for the s that a block XᵀWX says will cancel
-//! the residual on its columns. Xᵀα is then summed afresh, so no proof rests on the block's accuracy.
+//! The rows' slopes are the first guess. Newton steps on the heavy block correct them by W·X·s, for
+//! the s that XᵀWX says will cancel the residual on its columns, which makes the gap about ½gᵀH⁻¹g
+//! at any scale. Xᵀα is then summed afresh, so no proof rests on the block's accuracy.
 
 use std::borrow::Cow;
 
-use super::gradient::{self, keep_on};
-use super::{At, separation};
-use crate::linear::precondition::{Block, Face};
+use super::intercept::{self, Imbalance};
+use super::proof::Feasible;
+use super::scores::Scores;
+use super::{Claim, Proof, Request};
+use crate::double::{Double, Sum, UNDERFLOW, sum_roundoff};
+use crate::linear::gradient::{keep_on, working_slope};
+use crate::linear::loss::Balls;
+use crate::linear::precondition::{Block, Cost, Coupling, Face, Factors};
 use crate::linear::problem::Problem;
-use crate::linear::{Intercept, loss};
 use crate::vector;
 
-/// A column's condition on Xᵀα counts as met within this share of Σ|xᵢαᵢ|, the rounding of its
-/// sum. The proof is then exact for data that differs from the given in its last bits.
-pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
-const MOST_HEAVY_ROUNDS: usize = 4;
-const MOST_FREE_ROUNDS: usize = 24;
+const MOST_ROUNDS: usize = 4;
 /// A round that leaves more of the residual's energy has stalled.
 const STALLED: f64 = 0.05;
 /// With no more of the gap on a block's columns, another round on them is not worth its pass.
 const SPENT: f64 = 0.02;
+/// About the factor by which one step with a sampled block cuts the squared residual.
+const ONE_STEP: f64 = 20.0;
+/// Rounding is to blame once it alone could take this share of the allowed gap.
+const NOISY: f64 = 0.05;
 
-pub(super) struct Proof {
-    /// At least f − f*, unless it is an estimate.
-    pub gap: f64,
-    pub is_proved: bool,
-    pub is_separable: bool,
-    /// See [`Verdict`](super::Verdict).
-    pub dual: Option<(Vec<f64>, f64)>,
-}
-
-impl Proof {
-    pub fn of(gap: f64) -> Self {
-        Self { gap, is_proved: true, is_separable: false, dual: None }
-    }
-}
-
-pub(super) struct DualPoint<'d> {
+pub(super) struct PlainDual<'d> {
     problem: &'d Problem<'d>,
-    at: At<'d>,
-    /// α, which is borrowed as long as it is the rows' slopes.
+    claim: Claim<'d>,
     values: Cow<'d, [f64]>,
     /// Xᵀα plus the ridge's gradient.
     gradient: Cow<'d, [f64]>,
-    /// After a correction: 0 for the scores whose dual value it could not move all the way, else 1.
-    unclipped: Vec<f64>,
-    /// What the residuals that were put down to rounding could be worth.
-    allowance: f64,
-    linear_allowance: f64,
+    /// About f.
+    value: f64,
 }
 
-impl<'d> DualPoint<'d> {
-    pub fn new(problem: &'d Problem<'d>, at: At<'d>) -> Self {
-        let (values, gradient) = (Cow::Borrowed(&at.rows.slopes[..]), Cow::Borrowed(at.gradient));
-        Self {
-            problem,
-            at,
-            values,
-            gradient,
-            unclipped: Vec::new(),
-            allowance: 0.0,
-            linear_allowance: 0.0,
+impl<'d> PlainDual<'d> {
+    /// The claim's dual point, corrected on the heavy columns and the intercepts.
+    pub fn corrected(
+        problem: &'d Problem<'d>,
+        claim: Claim<'d>,
+        scores: &Scores,
+        request: &Request,
+    ) -> Self {
+        let (values, value) = (claim.duals.into(), scores.value);
+        let gradient = claim.gradient.map_or_else(|| vec![0.0; claim.x.len()].into(), Cow::from);
+        let mut dual = Self { problem, claim, values, gradient, value };
+        debug_assert!(claim.gradient.is_none() || dual.is_consistent(), "a stale gradient");
+        if claim.gradient.is_none() {
+            dual.advance(scores, &mut vec![0.0; claim.duals.len()]);
         }
+        if request.heavy > 0 && problem.penalties.has_penalised() {
+            match request.block {
+                Some((block, decrement)) => dual.correct_heavy(scores, block, decrement, request),
+                None if dual.rough_gap() <= 0.1 * request.allowed => {}
+                None => {
+                    let (design, width) = (problem.design, problem.width());
+                    let cost = Cost::new(design, width, request.heavy, Coupling::Joint, false);
+                    let block = Block::new(problem, cost, claim.curvatures, None);
+                    dual.correct_heavy(scores, &block, 0.0, request);
+                }
+            }
+        }
+        if intercept::level(problem, scores, claim.curvatures, &mut dual.values) {
+            problem.gradient(claim.x, &dual.values, dual.gradient.to_mut());
+        }
+        dual
     }
 
-    /// The nearest to a stage's own `values` that the conjugates allow.
-    pub fn given(problem: &'d Problem<'d>, at: At<'d>, mut given: Vec<f64>) -> Self {
-        let (mut values, mut gradient) = (vec![0.0; given.len()], vec![0.0; at.x.len()]);
-        problem.losses.move_duals(at.rows, &mut values, &mut given);
-        problem.gradient(at.x, &values, &mut gradient);
-        Self { values: values.into(), gradient: gradient.into(), ..Self::new(problem, at) }
+    /// Whether the gradient is that of the dual values, to within the rounding of its sums.
+    fn is_consistent(&self) -> bool {
+        let (problem, x) = (self.problem, self.claim.x);
+        let sums = problem.design.matrix.multiply_transposed_precisely(|at| self.values[at].into(), problem.width());
+        let agrees = |(j, sum): (usize, &Sum)| {
+            let ridge = problem.penalties.ridge(j) * x[j];
+            let error = sum_roundoff(problem.design.column_terms()) * (sum.size + ridge.abs());
+            let miss = (self.gradient[j] - sum.value.high - ridge).abs();
+            miss <= error + UNDERFLOW || miss.is_nan()
+        };
+        !problem.design.communicator.is_alone() || sums.iter().enumerate().all(agrees)
     }
 
-    /// Newton steps on the block's columns, until the penalty's part of the gap `is_small` or lies
-    /// on other columns.
-    ///
-    /// A sampled block puts all the change on few rows, which inflates their gap. With `spreads`, the
-    /// first step goes to all rows by their true curvatures, and the sample takes only what is left.
-    pub fn correct_heavy(
-        &mut self,
-        block: &mut Block,
-        spreads: bool,
-        is_small: impl Fn(f64) -> bool,
-    ) {
-        let (problem, x) = (self.problem, self.at.x);
+    fn rough_gap(&self) -> f64 {
+        self.problem.penalties.rough_gap(self.claim.x, &self.gradient, self.value)
+    }
+
+    /// Newton steps on the block's columns, until the penalty's part of the gap is small or lies on
+    /// other columns.
+    fn correct_heavy(&mut self, scores: &Scores, block: &Block, decrement: f64, request: &Request) {
+        let (problem, x) = (self.problem, self.claim.x);
+        let spreads = self.should_spread(block, decrement, request.allowed);
         // At first a heavy column's gradient says nothing of whether its weight should leave zero.
-        let in_use =
-            |(j, &weight): (usize, &f64)| weight != 0.0 || problem.penalties.factor(j) == 0.0;
+        let in_use = |(j, &weight): (usize, &f64)| weight != 0.0 || problem.penalties.is_free(j);
         let mut free: Option<Vec<bool>> =
             (problem.penalties.l1 > 0.0).then(|| x.iter().enumerate().map(in_use).collect());
         let (mut total, mut before) = (Vec::new(), f64::INFINITY);
-        for round in 0..=MOST_HEAVY_ROUNDS {
-            let (slope, pulled) = gradient::working_slope(problem, x, &self.gradient);
-            for (free, _) in free
-                .iter_mut()
-                .flatten()
-                .zip(pulled.into_iter().flatten())
-                .filter(|own| round > 0 && own.1)
-            {
+        let (mut factors, mut changes) = (Factors::default(), Vec::new());
+        for round in 0..MOST_ROUNDS {
+            let (slope, pulled) = working_slope(problem, x, &self.gradient);
+            let pairs = free.iter_mut().flatten().zip(pulled.into_iter().flatten());
+            for (free, _) in pairs.filter(|pair| round > 0 && pair.1) {
                 before = if std::mem::replace(free, true) { before } else { f64::INFINITY };
             }
-            let (face, on_face) = (
-                free.as_deref().map(|free| Face { free, shift: 0.0 }),
-                free.as_deref().map(|free| block.on_face(free)),
-            );
             let mut residual = block.gather(&slope);
             total.resize(residual.len(), 0.0);
             block.part(problem).penalties.add_product(&total, &mut residual);
-            keep_on(&mut residual, on_face.as_deref());
-            let (step, energy) = newton_step(problem, block, face, &residual);
-            let has_stalled = round == MOST_HEAVY_ROUNDS || energy > STALLED * before;
-            if round > 0 && self.forgive(block, &residual, energy) || has_stalled {
+            keep_on(&mut residual, free.as_deref().map(|free| block.on_face(free)).as_deref());
+            let mut step: Vec<f64> = residual.iter().map(|entry| -entry).collect();
+            let face = free.as_deref().map(|free| Face { free, shift: 0.0 });
+            block.solve_beside(&mut factors, problem, face, &mut step);
+            let energy = vector::dot(&step, &residual).abs();
+            if !(energy > 0.0 && energy <= STALLED * before) {
                 return;
             }
             let is_spread = spreads && round == 0;
-            self.advance(block, is_spread, &step);
+            if is_spread {
+                block.multiply(problem, &step, &mut changes);
+            } else {
+                block.part(problem).multiply(&step, &mut changes);
+            }
+            let weights = if is_spread { self.claim.curvatures } else { block.weights() };
+            problem.losses.apply_curvature(weights, &mut changes);
+            self.advance(scores, &mut changes);
             vector::axpy(1.0, &step, &mut total);
             before = if is_spread { f64::INFINITY } else { energy };
-            let gap = problem.penalties.best_gap(x, &self.gradient, self.at.value).expected;
-            if is_small(gap) || free.is_none() && self.gap_on(block) <= SPENT * gap {
+            let gap = self.rough_gap();
+            if 2.0 * gap <= request.allowed || free.is_none() && self.gap_on(block) <= SPENT * gap {
                 return;
             }
         }
+    }
+
+    /// A sampled block puts all of a change on few rows, which inflates their gap. If that matters,
+    /// the first step goes to all rows by their true curvatures, and the sample takes what is left.
+    fn should_spread(&self, block: &Block, decrement: f64, allowed: f64) -> bool {
+        let rows = self.problem.design.stats.rows as f64;
+        let inflation = block.cost.sample_rows.map_or(0.0, |sample| rows / sample);
+        let is_near = inflation * decrement > 0.0 && self.rough_gap() <= ONE_STEP * allowed;
+        is_near || 2.0 * inflation * decrement > allowed
     }
 
     /// The part of a ridge's gap that is on the block's columns.
     fn gap_on(&self, block: &Block) -> f64 {
-        let (x, gradient) = (block.gather(self.at.x), block.gather(&self.gradient));
-        block.part(self.problem).penalties.best_gap(&x, &gradient, self.at.value).gap
+        let (x, gradient) = (block.gather(self.claim.x), block.gather(&self.gradient));
+        block.part(self.problem).penalties.rough_gap(&x, &gradient, self.value)
     }
 
-    /// Makes Xᵀα zero on the free columns, with blocks that `build` makes from weights on the rows.
-    /// Says whether that succeeded.
-    pub fn correct_free(&mut self, build: impl Fn(&[f64]) -> Block) -> bool {
-        let problem = self.problem;
-        if problem.penalties.free_columns == 0
-            && (problem.design.intercept != Intercept::Free || self.has_level_intercepts())
-        {
-            return true;
-        }
-        let free = problem.penalties.free_variables();
-        let face = free.as_deref().map(|free| Face { free, shift: 0.0 });
-        let mut weights = Cow::Borrowed(&self.at.rows.curvatures[..]);
-        let (mut block, mut before) = (build(&weights), f64::INFINITY);
-        for _ in 0..MOST_FREE_ROUNDS {
-            let mut residual = block.gather(&self.gradient);
-            keep_on(&mut residual, free.as_deref().map(|free| block.on_face(free)).as_deref());
-            let (step, energy) = newton_step(problem, &mut block, face, &residual);
-            if self.forgive(&block, &residual, energy) {
-                return true;
-            }
-            if energy > 0.5 * before || !energy.is_finite() || problem.is_interrupted() {
-                break;
-            }
-            before = energy;
-            if self.advance(&block, false, &step) {
-                // Rows that have reached the edge of their domain stay there, and the rest make up.
-                vector::update(weights.to_mut(), [&self.unclipped], |weight, [kept]| weight * kept);
-                (block, before) = (build(&weights), f64::INFINITY);
-            }
-        }
-        false
+    fn advance(&mut self, scores: &Scores, changes: &mut [f64]) {
+        self.problem.losses.move_duals(&scores.values, self.values.to_mut(), changes, 1.0);
+        self.problem.gradient(self.claim.x, &self.values, self.gradient.to_mut());
     }
 
-    /// Whether the dual values already sum to zero, to rounding. It needs no block.
-    fn has_level_intercepts(&self) -> bool {
-        let width = self.problem.width();
-        let mut sizes = vec![0.0; width];
-        loss::absolute_sums(&self.values, &mut sizes);
-        self.problem.design.communicator.sum(&mut sizes);
-        let sums = &self.gradient[self.gradient.len() - width..];
-        sums.iter().zip(sizes).all(|(sum, size)| sum.abs() <= ROUNDING * size)
+    /// With errors that are bounded by norms.
+    pub fn prove(&self, scores: &Scores) -> Option<Proof> {
+        let imbalance = Imbalance::of(self.problem, &self.values);
+        let dual = plain_ranges(self.problem, &self.values, &self.gradient, &imbalance, scores.range());
+        Proof::new(self.problem, self.claim.x, scores, &dual)
     }
 
-    /// Adds W·X·`step` to α, and says whether the domain cut that short in some row. W is the
-    /// block's, or the rows' true curvatures if the step `is_spread`.
-    fn advance(&mut self, block: &Block, is_spread: bool, step: &[f64]) -> bool {
-        let (problem, changes) = (self.problem, &mut self.unclipped);
-        if is_spread {
-            block.multiply(problem, step, changes);
-            problem.losses.apply_curvature(&self.at.rows.curvatures, changes);
-        } else {
-            block.part(problem).multiply(step, changes);
-            problem.losses.apply_curvature(block.weights(), changes);
-        }
-        let clipped = problem.losses.move_duals(self.at.rows, self.values.to_mut(), changes);
-        problem.gradient(self.at.x, &self.values, self.gradient.to_mut());
-        (self.allowance, self.linear_allowance) = (0.0, 0.0);
-        problem.total(clipped) > 0.0
+    /// Whether the gap would be `allowed` but for the bounds on rounding, and whether rounding is
+    /// enough to have misled the corrections.
+    pub fn blame_rounding(&self, scores: &Scores, allowed: f64) -> (bool, bool) {
+        let (problem, x) = (self.problem, self.claim.x);
+        let (gradient, duals) = (Balls::exact(&self.gradient), Balls::exact(&self.values));
+        let dual = Feasible { duals, gradient, error_norm: None, price: 0.0, price_share: 0.0 };
+        let scale = dual.scale(problem, x, self.value);
+        let rows = problem.losses.bound(Balls::exact(&scores.values), duals, scale);
+        let nominal = problem.total(rows.gap) + dual.penalty_gap(problem, x, scale);
+        let size = Imbalance::of(problem, &self.values).size * problem.design.row_norm_bound();
+        let worth = problem.penalties.worth_of_error(f64::EPSILON * size, x, self.value);
+        (nominal <= allowed, worth > NOISY * allowed)
     }
 
-    /// Takes the block's `residual` out of the gradient if it is all rounding, and says whether it is.
-    fn forgive(&mut self, block: &Block, residual: &[f64], energy: f64) -> bool {
-        // What rounding leaves has about its square in energy, times the block's condition number.
-        let expected = ROUNDING.powi(2) * residual.len() as f64 / block.least_pivot();
-        if energy.is_nan() || energy > self.at.value * (1e6 * expected).max(1e-16) {
-            return false;
+    /// The same dual point, with compensated sums.
+    pub fn prove_precisely(&self, scores: &Scores) -> Option<Proof> {
+        let (problem, x) = (self.problem, self.claim.x);
+        let mut lows = vec![0.0; self.values.len()];
+        let mut highs = self.values.to_vec();
+        problem.losses.balance(&mut highs, &mut lows);
+        let sums = problem.sum_rows_precisely(|at| Double { high: highs[at], low: lows[at] });
+        let imbalance = Imbalance::of_sums(problem, &highs, &sums);
+        let (terms, moved) = (problem.design.column_terms() + problem.width(), imbalance.moves(problem));
+        let (mut gradient, mut radii) = (Vec::new(), Vec::new());
+        for (j, sum) in sums.iter().enumerate() {
+            gradient.push((sum.value + Double::from(x[j]) * problem.penalties.ridge(j)).high);
+            radii.push(sum.error(terms) + moved.of_variable(sum.size) + UNDERFLOW);
         }
-        let part = block.part(self.problem);
-        let length =
-            part.design.communicator.max(vector::norm(&self.values)).max(f64::MIN_POSITIVE);
-        let squares: Vec<f64> = self.values.iter().map(|value| (value / length).powi(2)).collect();
-        let sizes = block.sum_squared_rows(self.problem, &squares);
-        // By Cauchy–Schwarz over the rows, and over the classes, whose dual values are coupled.
-        let scale = ROUNDING * length * (part.design.stats.rows as f64).sqrt();
-        let mut columns = residual.chunks_exact(part.width()).zip(sizes.chunks_exact(part.width()));
-        let is_rounding = columns.all(|(residual, sizes)| {
-            let allowed = scale * sizes.iter().sum::<f64>().sqrt();
-            residual.iter().all(|own| own.abs() <= allowed)
-        });
-        if is_rounding {
-            let mut own = block.gather(&self.gradient);
-            vector::axpy(-1.0, residual, &mut own);
-            // The columns of an aggregate keep all of their gradient.
-            own[..block.cost.heavy.aggregates].fill(0.0);
-            block.scatter(&own, self.gradient.to_mut());
-            self.allowance += 2.0 * energy;
-            // Along dependent columns there is no curvature, and only the ℓ₁ term bounds the gain.
-            let l1 = part.penalties.l1;
-            self.linear_allowance += part.penalties.sweep(
-                [],
-                [residual, &block.gather(self.at.x)],
-                |factor, [], [r, x]| {
-                    [(r.abs() + ROUNDING * l1 * factor).min(2.0 * l1 * factor) * x.abs()]
-                },
-            )[0];
-        }
-        is_rounding
-    }
-
-    /// If α is not `feasible` on the free columns, it proves nothing, but may still show separation.
-    pub fn into_proof(self, feasible: bool) -> Proof {
-        let Self { problem, at, values, .. } = &self;
-        let is_separable = separation::is_partial(problem, at.x, values);
-        if !feasible {
-            return Proof { is_separable, ..Proof::of(f64::INFINITY) };
-        }
-        let of_penalty = problem.penalties.best_gap(at.x, &self.gradient, at.value);
-        let (scale, rest) =
-            (of_penalty.scale, of_penalty.gap + self.allowance + self.linear_allowance);
-        let is_slopes = matches!(values, Cow::Borrowed(_)) && scale == 1.0;
-        let of_rows =
-            if is_slopes { 0.0 } else { problem.total(problem.losses.gap(at.rows, values, scale)) };
-        // The allowance is for an error that adds to the step's own, so their roots add.
-        let crossed = 2.0 * (self.allowance * (of_rows + of_penalty.gap).max(0.0)).sqrt();
-        let dual = problem
-            .losses
-            .loss
-            .has_kinks()
-            .then(|| (values.iter().map(|a| scale * a).collect(), rest));
-        Proof { is_separable, dual, ..Proof::of(of_rows + rest + crossed) }
+        let (price, price_share) = imbalance.price(problem, scores.range());
+        let (duals, gradient) = (Balls::exact(&highs), Balls::with_radii(&gradient, &radii));
+        Proof::new(problem, x, scores, &Feasible { duals, gradient, error_norm: None, price, price_share })
     }
 }
 
-/// The step that cancels a `residual` on the block, and the residual's energy rᵀM⁻¹r.
-fn newton_step(
+/// The ranges of a dual point whose `gradient` was summed plainly: its error is at most
+/// γ·Σ|αᵢ|·‖xᵢ‖ in norm. No row's scores differ by more than `range`.
+pub(super) fn plain_ranges<'r>(
     problem: &Problem,
-    block: &mut Block,
-    face: Option<Face>,
-    residual: &[f64],
-) -> (Vec<f64>, f64) {
-    let mut step: Vec<f64> = residual.iter().map(|own| -own).collect();
-    block.solve(problem, face, &mut step);
-    let energy = vector::dot(&step, residual).abs();
-    (step, energy)
+    duals: &'r [f64],
+    gradient: &'r [f64],
+    imbalance: &Imbalance,
+    range: impl Fn() -> f64,
+) -> Feasible<'r> {
+    let design = problem.design;
+    let constant = design.intercept.constant().filter(|_| !problem.has_free_constant());
+    let size = imbalance.size * (design.row_norm_bound() + constant.unwrap_or(0.0));
+    let rounding = sum_roundoff(design.column_terms() + 2 * (problem.width() + 16));
+    let error = rounding * size + imbalance.moves(problem).of_variable(size) + UNDERFLOW;
+    let (price, price_share) = imbalance.price(problem, range);
+    let gradient = Balls { common: error, ..Balls::exact(gradient) };
+    Feasible { duals: Balls::exact(duals), gradient, error_norm: Some(error), price, price_share }
 }
+

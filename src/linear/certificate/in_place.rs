@@ -1,66 +1,55 @@
-//! The proof for a multinomial fit that holds one array of rows × classes.
+//! The proof for a multinomial fit under a ridge that holds one array of rows × classes.
 //!
-//! The dual point is the rows' slopes, corrected where they lie so that they sum to zero on the
-//! free intercepts. The ridge covers all other columns.
+//! That array is evaluated afresh, and its slopes are the dual point, corrected where they lie so
+//! that they sum to zero on the free intercepts. The scores are gone by then, so the rows' part is
+//! bounded from the probabilities alone. Where that is too loose, the usual proof follows.
 
-use super::dual::{Proof, ROUNDING};
-use super::goal::{self, Goal};
-use super::{At, Verdict, rough_gap};
-use crate::linear::Intercept;
-use crate::linear::loss::RowState;
-use crate::linear::precondition::{Cholesky, joint_hessian};
+use super::dual::plain_ranges;
+use super::intercept::{Imbalance, Levelling};
+use super::scores::{largest_terms, plain_error, returned_variables};
+use super::Proof;
+use crate::double::UNDERFLOW;
+use crate::linear::loss::{RowBound, RowState};
 use crate::linear::problem::Problem;
-use crate::linear::restriction::Heavy;
 use crate::vector;
 
 /// A larger correction of the intercepts could make a probability negative.
 const LARGEST_SHIFT: f64 = 0.25;
 
-/// The verdict at a point whose rows are not in `at`. If a proof needs them, `take_rows` hands them
-/// over, to be spoilt.
-pub(in crate::linear) fn judge_in_place<'r>(
+/// It overwrites the `rows`.
+pub(in crate::linear) fn certify_in_place(
     problem: &Problem,
-    at: At,
-    take_rows: impl FnOnce() -> &'r mut RowState,
-) -> Verdict {
-    if let Some(verdict) = goal::vanished(problem, at) {
-        return verdict;
+    x: &[f64],
+    rows: &mut RowState,
+) -> Option<Proof> {
+    let (losses, returned) = (&problem.losses, returned_variables(problem, x));
+    problem.score(&returned, &mut rows.curvatures);
+    let value = losses.evaluate_in_place(rows);
+    let imbalance = |rows: &mut RowState| {
+        losses.exchange(rows);
+        let imbalance = Imbalance::of(problem, &rows.curvatures);
+        losses.exchange(rows);
+        imbalance
+    };
+    let mut divergence = 0.0;
+    if problem.has_free_constant() {
+        let shift = Levelling::new(problem, &rows.curvatures).shift(&imbalance(rows).sums);
+        if vector::largest_by(&shift, f64::abs) > LARGEST_SHIFT {
+            return None;
+        }
+        divergence = losses.shift_in_place(rows, &shift);
     }
-    let (goal, plain) = (Goal::new(problem, at), rough_gap(problem, at));
-    if !goal.admits(plain) {
-        return goal.unproved(plain);
-    }
-    let is_free = problem.design.intercept == Intercept::Free;
-    match if is_free { levelled_gap(problem, at, take_rows()) } else { Some(plain) } {
-        Some(gap) if goal.admits(gap) => goal.verdict(problem, at, Proof::of(gap)),
-        _ => goal.barely_unproved(plain),
-    }
-}
-
-/// The gap at a dual point that is feasible on the intercepts, if one Newton step finds that.
-fn levelled_gap(problem: &Problem, at: At, rows: &mut RowState) -> Option<f64> {
-    let first = at.x.len() - problem.width();
-    let shift = levelling_shift(problem, rows, &at.gradient[first..]);
-    if !shift.iter().all(|own| own.abs() <= LARGEST_SHIFT) {
-        return None;
-    }
-    let of_rows = problem.total(problem.losses.shift_in_place(rows, &shift));
-    let mut gradient = vec![0.0; at.x.len()];
-    problem.gradient_in_place(at.x, rows, &mut gradient);
-    let allowed = ROUNDING * problem.total(vector::sum([&rows.slopes], |[slope]| slope.abs()));
-    let is_level = gradient[first..].iter().all(|sum| sum.abs() <= allowed);
-    is_level.then(|| of_rows + rough_gap(problem, At { gradient: &gradient, ..at }))
-}
-
-/// Newton's step on the intercepts alone, which have these `slopes`.
-fn levelling_shift(problem: &Problem, rows: &RowState, slopes: &[f64]) -> Vec<f64> {
-    let (width, intercepts) = (problem.width(), problem.heaviest(Heavy::default()));
-    let part = intercepts.as_ref().map_or_else(|| problem.clone(), |own| problem.restricted(own));
-    let hessian = joint_hessian(&part, &rows.curvatures);
-    // A shift of all classes changes nothing, and gets the curvature of its neighbours.
-    let common = hessian.iter().step_by(width + 1).sum::<f64>() / (width * width) as f64;
-    let mut shift: Vec<f64> = slopes.iter().map(|slope| -slope).collect();
-    Cholesky::new(&vec![0.0; width], |i, j| hessian[j * width + i] + common).solve(&mut shift);
-    problem.design.communicator.share(&mut shift);
-    shift
+    let mut gradient = vec![0.0; x.len()];
+    problem.gradient_in_place(x, rows, &mut gradient);
+    let range = 2.001 * largest_terms(problem, &returned);
+    let dual = plain_ranges(problem, &[], &gradient, &imbalance(rows), || range);
+    let scale = dual.scale(problem, x, value);
+    // Each probability of another class is off by a factor within e^error, from rounding and from
+    // the scale. To first order that moves the row's term by less than error·|α|·(1 + range).
+    let error = 2.0 * plain_error(problem, &returned) + f64::EPSILON * range + 4.0 * (1.0 - scale);
+    let size = 4.0 * vector::sum([&rows.slopes], |[slope]| slope.abs());
+    let doubt = error * size;
+    let gap = (1.0 + 2.0 * error) * divergence + 2.0 * doubt + 4.0 * (1.0 - scale) * size * range;
+    let rows = RowBound { gap: gap + UNDERFLOW * losses.largest_cost.max(1.0), value, doubt };
+    Proof::of_parts(problem, x, rows, &dual, scale).filter(|_| error < 0.1)
 }

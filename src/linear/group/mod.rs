@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{FitError, GroupError};
+use crate::double::{Double, Sum};
 
 /// Processes that each hold some of the rows, such as the ranks of an MPI job.
 ///
@@ -188,6 +189,25 @@ impl Communicator {
 
     pub fn rank(&self) -> usize {
         self.0.as_ref().map_or(0, |connection| connection.group.rank())
+    }
+
+    pub fn ranks(&self) -> usize {
+        self.0.as_ref().map_or(1, |connection| connection.group.size())
+    }
+
+    /// Adds up compensated sums, whose digits a plain sum over the ranks would lose.
+    pub fn merge(&self, sums: &mut [Sum]) {
+        if self.is_alone() {
+            return;
+        }
+        let numbers = sums.iter().flat_map(|sum| [sum.value.high, sum.value.low, sum.size]);
+        let lists = self.lists(numbers.collect());
+        sums.fill(Sum::default());
+        for list in lists {
+            for (sum, &[high, low, size]) in sums.iter_mut().zip(list.as_chunks().0) {
+                sum.merge(Sum { value: Double { high, low }, size });
+            }
+        }
     }
 
     pub fn sum(&self, values: &mut [f64]) {

@@ -3,6 +3,7 @@
 //! Each is the greatest a·r − softness·a²/2 over 0 ≤ a ≤ cap, which also gives its conjugate.
 
 use super::scalar::{ScalarLoss, least, most};
+use crate::double::Ball;
 
 /// Stands for infinity where that would be multiplied by zero.
 const FAR: f64 = 1e300;
@@ -108,16 +109,34 @@ impl ScalarLoss for Distance {
     }
 
     #[inline(always)]
-    fn gap(&self, score: f64, target: f64, dual: f64) -> f64 {
-        let (above, below) = self.excess(score, target);
-        let (distance, on_its_side) = (most(above, below), if dual > 0.0 { above } else { below });
-        let (best, a) = (self.steepness(distance), dual.abs());
-        (best - a) * (distance - 0.5 * self.softness * (best + a)) + a * (distance - on_its_side)
+    fn gap(&self, score: Ball, target: f64, dual: Ball) -> f64 {
+        let (above, below) = self.excess(score.centre, target);
+        let zone = self.dead_zone.unwrap_or(0.0);
+        let radius = score.radius + f64::EPSILON * ((score.centre - target).abs() + zone);
+        // The term is convex in the score and in α, so it is largest at a corner of the two ranges.
+        let term = |shift: f64, dual: f64| {
+            let distance = most(above + shift, below - shift);
+            let on_its_side = if dual > 0.0 { above + shift } else { below - shift };
+            let (best, a) = (self.steepness(distance), dual.abs());
+            let value = best * (distance - 0.5 * self.softness * best);
+            let (linear, square) = (a * on_its_side, 0.5 * self.softness * a * a);
+            let rounding = 8.0 * f64::EPSILON * (value + linear.abs() + square);
+            let term = value - linear + square + rounding;
+            // Terms that have overflowed leave NaN.
+            if term >= 0.0 { term } else { f64::INFINITY }
+        };
+        let at = |dual: f64| most(term(radius, dual), term(-radius, dual));
+        most(at(dual.centre + dual.radius), at(dual.centre - dual.radius))
     }
 
     #[inline(always)]
     fn has_asymptote(&self, _: f64) -> bool {
         false
+    }
+
+    #[inline(always)]
+    fn response(&self, offset: f64, target: f64) -> [f64; 2] {
+        [target - offset, 1.0]
     }
 
     fn best_constant(&self, mean: f64) -> f64 {

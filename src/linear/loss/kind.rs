@@ -140,6 +140,12 @@ impl Loss {
         matches!(self, Self::SquaredRegression { .. })
     }
 
+    /// Whether some rows' losses fall for ever, so that they can be separated.
+    pub(in crate::linear) fn has_asymptotes(self) -> bool {
+        let target = if self.is_regression() { self.prepare(0.0).0 } else { 1.0 };
+        with_scalar_loss!(self, |loss| loss.admits(0.0) && loss.has_asymptote(target), true)
+    }
+
     pub(in crate::linear) fn is_logistic(self) -> bool {
         self.model_kind().is_logistic()
     }

@@ -1,7 +1,8 @@
 //! ln(1 + exp(−yz)), whose conjugate is the binary entropy.
 
 use super::elementary::{exp_of_negative, ln_1p_of_fraction};
-use super::scalar::{ScalarLoss, divergence, least, most, secant_curvature};
+use super::scalar::{ScalarLoss, bend, divergence, least, most, secant_curvature};
+use crate::double::Ball;
 
 #[derive(Clone, Copy)]
 pub(in crate::linear) struct Logistic;
@@ -28,10 +29,15 @@ impl ScalarLoss for Logistic {
     }
 
     #[inline(always)]
-    fn gap(&self, score: f64, sign: f64, dual: f64) -> f64 {
-        let [_, wrong, right] = probabilities(sign * score);
-        let (change, surprisal) = (-sign * dual - wrong, score.abs() + 1.0);
-        divergence(wrong, change, surprisal) + divergence(right, -change, surprisal)
+    fn gap(&self, score: Ball, sign: f64, dual: Ball) -> f64 {
+        let [odds, wrong, right] = probabilities(sign * score.centre);
+        let (chance, size) = (-sign * dual.centre, score.centre.abs());
+        let radius = dual.radius + 8.0 * f64::EPSILON * most(chance, wrong);
+        let change = |sign: f64| Ball { centre: sign * (chance - wrong), radius };
+        divergence(wrong, change(1.0), size + 1.0)
+            + divergence(right, change(-1.0), size + 1.0)
+            + ((chance - wrong).abs() + radius) * score.radius
+            + bend(odds, -size, score.radius)
     }
 
     #[inline(always)]

@@ -36,6 +36,7 @@ mod kind;
 mod logistic;
 mod scalar;
 mod softmax;
+mod softmax_dual;
 #[cfg(test)]
 mod tests;
 
@@ -44,13 +45,14 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 pub(super) use distance::Distance;
+pub(super) use dual::{Balls, RowBound};
 pub use kind::Loss;
 pub(super) use logistic::{Logistic, logistic_skew};
 pub(super) use scalar::ScalarLoss;
 pub(super) use softmax::{diagonal_of as softmax_diagonal, inverse_cost};
 
 use super::group::Communicator;
-use crate::matrix::{ROW_CHUNK, column_sums, lane_sum};
+use crate::matrix::{ROW_CHUNK, lane_sum};
 use crate::vector;
 
 /// Where a class has no rows, its best constant score is infinite. This is as good.
@@ -259,33 +261,47 @@ impl RowLosses {
         importance
     }
 
-    /// For each output, about the one score that is best for all rows.
-    pub fn best_constants(&self, communicator: &Communicator, out: &mut [f64]) {
+    /// For a multinomial loss, each class's summed cost in all processes.
+    pub fn class_costs(&self, communicator: &Communicator) -> Vec<f64> {
+        let mut sums = vec![0.0; self.width];
+        self.targets.iter().zip(&self.costs).for_each(|(&class, cost)| sums[class as usize] += cost);
+        communicator.sum(&mut sums);
+        sums
+    }
+
+    /// For each output, about the one intercept that is best for all rows. What the `offsets` have
+    /// in common is taken out first, so that it cannot overflow.
+    pub fn best_constants(
+        &self,
+        communicator: &Communicator,
+        offsets: Option<&[f64]>,
+        out: &mut [f64],
+    ) {
+        let common = offsets.map_or(0.0, |offsets| {
+            let sums = vector::sweep([], [offsets, &self.costs], |_, [], [o, cost]| [cost * o, cost]);
+            let [weighted, weight] = communicator.total(sums);
+            weighted / weight
+        });
+        let (share, offsets) = offsets.map_or((0.0, &self.costs[..]), |offsets| (1.0, offsets));
         with_scalar_loss!(
             self,
             |loss| {
                 let sums = vector::sweep(
                     [],
-                    [&self.targets, &self.costs],
+                    [offsets, &self.targets, &self.costs],
                     #[inline(always)]
-                    move |_, [], [target, cost]| loss.response(target).map(|term| cost * term),
+                    move |_, [], [offset, target, cost]| {
+                        loss.response(share * offset - common, target).map(|term| cost * term)
+                    },
                 );
                 let [response, weight] = communicator.total(sums);
                 let best = loss.best_constant(response / weight);
                 let bounded =
                     if best.is_infinite() { FARTHEST_CONSTANT.copysign(best) } else { best };
-                out.fill(if bounded.is_nan() { 0.0 } else { bounded });
+                out.fill(if (bounded - common).is_nan() { 0.0 } else { bounded - common });
             },
             softmax::best_constants(self, communicator, FARTHEST_CONSTANT, out)
         )
-    }
-}
-
-/// The sums of the sizes down the columns of `rows`, which is as wide as `out`.
-pub(super) fn absolute_sums(rows: &[f64], out: &mut [f64]) {
-    match out {
-        [sum] => *sum = vector::sum([rows], |[value]| value.abs()),
-        _ => column_sums(&rows.iter().map(|value| value.abs()).collect::<Vec<_>>(), out),
     }
 }
 

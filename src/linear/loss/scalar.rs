@@ -1,5 +1,10 @@
 //! What a loss of one score supplies, and the pieces that several share.
 
+use crate::double::Ball;
+
+/// A smaller exponent gives a power of zero.
+pub(super) const LEAST_EXPONENT: f64 = -700.0;
+
 /// A convex loss ℓ(z) with the least value 0, and its conjugate ℓ*.
 ///
 /// Without branches or calls, loops over rows vectorise.
@@ -21,15 +26,20 @@ pub(in crate::linear) trait ScalarLoss: Copy + Send + Sync {
     /// in the domain of ℓ*.
     fn project(&self, score: f64, target: f64, dual: f64) -> f64;
 
-    /// At least ℓ(z) + ℓ*(dual) − dual·z, and close to it for a dual value near the slope.
-    fn gap(&self, score: f64, target: f64, dual: f64) -> f64;
+    /// At least ℓ(z) + ℓ*(α) − α·z for every z in `score` and α in `dual`, and close to it for a
+    /// dual value near the slope. The caller keeps α within [`project`](Self::project)'s range.
+    ///
+    /// It must hold for every finite score, cover its own rounding and a few units in the last
+    /// place of α, and may be infinite. The caller adds a share of 1e-10, and what underflow takes.
+    fn gap(&self, score: Ball, target: f64, dual: Ball) -> f64;
 
     /// Whether the loss falls for ever as the score goes one way.
     fn has_asymptote(&self, target: f64) -> bool;
 
-    /// The row's term in the mean from which [`best_constant`](Self::best_constant) follows.
+    /// The row's term in the mean from which [`best_constant`](Self::best_constant) follows, where
+    /// its score has this `offset` from the others'.
     #[inline(always)]
-    fn response(&self, target: f64) -> [f64; 2] {
+    fn response(&self, _offset: f64, target: f64) -> [f64; 2] {
         [target, 1.0]
     }
 
@@ -52,12 +62,21 @@ pub(super) fn secant_curvature(shortfall: f64, slope: f64, change: f64) -> f64 {
     if shortfall > 0.0 { secant } else { 0.0 }
 }
 
-/// At least (p + δ)·ln(1 + δ/p) − δ, the Kullback–Leibler term of a probability p that changes by
-/// δ ≥ −p. `surprisal` is at least −ln p, and bounds the term where p has underflowed.
+/// At least (p + δ)·ln(1 + δ/p) − δ, the Kullback–Leibler term of a mass p that changes by some
+/// δ ≥ −p in `change`. `surprisal` is at least ln(1 + δ/p), and bounds the term where p has
+/// underflowed.
 #[inline(always)]
-pub(super) fn divergence(p: f64, change: f64, surprisal: f64) -> f64 {
-    let size = change.abs();
-    size * least(size / (2.0 * p + most(least(change, 0.0), -p) + 1e-300), 2.0 * surprisal + 1.0)
+pub(super) fn divergence(p: f64, change: Ball, surprisal: f64) -> f64 {
+    let (size, lowest) = (change.centre.abs() + change.radius, change.centre - change.radius);
+    size * least(size / (2.0 * p + most(least(lowest, 0.0), -p) + 1e-300), 2.0 * surprisal + 1.0)
+}
+
+/// At least p·(eᵈ − 1 − d) for every d up to `radius` in size, where p is at most e^`exponent`.
+/// That is what a mass adds to the loss, beyond its slope, when its score moves by d.
+#[inline(always)]
+pub(super) fn bend(p: f64, exponent: f64, radius: f64) -> f64 {
+    let far = if exponent + 2.0 * radius < LEAST_EXPONENT { 0.0 } else { f64::INFINITY };
+    if radius <= 1.0 { p * radius * radius } else { far }
 }
 
 /// Unlike `f64::min`, this is one instruction.

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::elementary::{exp_of_negative, ln_1p_of_fraction};
-use super::scalar::{divergence, most, secant_curvature};
+use super::scalar::{most, secant_curvature};
 use super::{RowLosses, RowState, mixed, quadratic_terms};
 use crate::linear::group::Communicator;
 use crate::matrix::{lane_dot, lane_sum, sum_of_parts};
@@ -110,7 +110,7 @@ fn raise_to_secant(losses: &RowLosses, state: &mut RowState, start: &[f64]) {
 }
 
 #[inline(always)]
-fn top(scores: &[f64]) -> f64 {
+pub(super) fn top(scores: &[f64]) -> f64 {
     let (fours, rest) = scores.as_chunks::<4>();
     let mut tops = [f64::MIN; 4];
     for four in fours {
@@ -191,55 +191,11 @@ pub(super) fn best_constants(
     range: f64,
     out: &mut [f64],
 ) {
-    out.fill(0.0);
-    losses.targets.iter().zip(&losses.costs).for_each(|(&class, cost)| out[class as usize] += cost);
-    communicator.sum(out);
+    out.copy_from_slice(&losses.class_costs(communicator));
     let largest = top(out);
     out.iter_mut().for_each(|total| *total = libm::log(*total / largest).max(-range));
     let mean = lane_sum(out) / out.len() as f64;
     out.iter_mut().for_each(|constant| *constant -= mean);
-}
-
-/// See [`RowLosses::move_duals`]. A row's dual values are its cost times probabilities, less its
-/// cost at its own class.
-pub(super) fn move_duals(losses: &RowLosses, duals: &mut [f64], changes: &mut [f64]) -> f64 {
-    let rows =
-        (duals.par_chunks_exact_mut(losses.width), changes.par_chunks_exact_mut(losses.width));
-    let rows = rows.into_par_iter().zip(&losses.targets).zip(&losses.costs).with_min_len(CHUNK);
-    let clipped = rows.map(|(((duals, changes), &class), &cost)| {
-        for (dual, change) in duals.iter_mut().zip(&mut *changes) {
-            (*dual, *change) = (most(*dual + *change, 0.0), f64::from(*dual + *change >= 0.0));
-        }
-        (duals[class as usize], changes[class as usize]) = (0.0, 1.0);
-        let others = lane_sum(duals);
-        if others > cost {
-            duals.iter_mut().for_each(|dual| *dual *= cost / others);
-            changes[class as usize] = f64::from(others <= cost * (1.0 + 4.0 * f64::EPSILON));
-        }
-        duals[class as usize] = -others.min(cost);
-        changes.len() - lane_sum(changes) as usize
-    });
-    clipped.sum::<usize>() as f64
-}
-
-/// See [`RowLosses::gap`]. It is the Kullback–Leibler divergence between the two probabilities.
-pub(super) fn gap(losses: &RowLosses, state: &RowState, duals: &[f64], scale: f64) -> f64 {
-    let (width, rows, mut sum) = (losses.width, losses.targets.len(), [0.0]);
-    let spread = libm::log(width as f64) + 1.0;
-    sum_of_parts(rows.div_ceil(CHUNK), &mut sum, |part, sum| {
-        for row in part * CHUNK..rows.min((part + 1) * CHUNK) {
-            let own = row * width..(row + 1) * width;
-            let (scores, slopes) = (&state.scores[own.clone()], &state.slopes[own.clone()]);
-            let (class, cost, top) = (losses.targets[row] as usize, losses.costs[row], top(scores));
-            for (k, ((score, slope), dual)) in
-                scores.iter().zip(slopes).zip(&duals[own]).enumerate()
-            {
-                let q = if k == class { most(cost + slope, 0.0) } else { *slope };
-                sum[0] += divergence(q, scale * dual - slope, top - score + spread);
-            }
-        }
-    });
-    sum[0]
 }
 
 /// Σ (qᵀa)(qᵀb)/Σq over the rows for each pair of `directions`, as a lower triangle by rows.

@@ -5,7 +5,8 @@
 //! For y = 0 the loss is e^((2−p)z)/(2 − p), and the target is −∞.
 
 use super::elementary::exp_and_excess;
-use super::scalar::{ScalarLoss, least, most};
+use super::scalar::{ScalarLoss, bend, divergence, least, most};
+use crate::double::Ball;
 
 /// Larger exponents are taken as this. The value is then so large that the step is rejected, and
 /// yet finite, so that a row of no weight cannot turn it into NaN.
@@ -22,6 +23,12 @@ impl Tweedie {
     pub fn new(power: f64) -> Self {
         let rates = [2.0 - power, power - 1.0];
         Self { rates, inverses: rates.map(|rate| if rate > 0.0 { rate.recip() } else { 0.0 }) }
+    }
+
+    /// Whether the row's loss has a falling exponential.
+    #[inline(always)]
+    fn falls(&self, target: f64) -> bool {
+        self.rates[1] > 0.0 && target > f64::NEG_INFINITY
     }
 
     /// The loss, and the rising and the falling exponential.
@@ -64,21 +71,36 @@ impl ScalarLoss for Tweedie {
 
     #[inline(always)]
     fn project(&self, score: f64, target: f64, dual: f64) -> f64 {
-        let [_, slope, curvature] = self.at(score, target);
-        let falls = self.rates[1] > 0.0 && target > f64::NEG_INFINITY;
-        let lowest =
-            if self.rates[0] > 0.0 { slope - curvature * self.inverses[0] } else { f64::MIN };
-        let highest = if falls { slope + curvature * self.inverses[1] } else { f64::MAX };
-        least(most(dual, least(lowest, 0.0)), most(highest, 0.0))
+        let [_, rising, falling] = self.terms(score, target);
+        let lowest = if self.rates[0] > 0.0 { -falling * self.inverses[0] } else { f64::MIN };
+        let highest = if self.falls(target) { rising * self.inverses[1] } else { f64::MAX };
+        least(most(dual, lowest), highest)
     }
 
     #[inline(always)]
-    fn gap(&self, score: f64, target: f64, dual: f64) -> f64 {
-        let ([_, rising, falling], [up, down]) = (self.terms(score, target), self.rates);
-        let shift = (dual - (rising - falling)) / (up * rising + down * falling + 1e-300);
-        let bound =
-            |curvature: f64, ratio: f64| curvature * shift / most(2.0 + least(ratio, 0.0), 1.0);
-        shift * (bound(up * rising, up * shift) + bound(down * falling, -down * shift))
+    fn gap(&self, score: Ball, target: f64, dual: Ball) -> f64 {
+        let ([_, rising, falling], [up, down]) = (self.terms(score.centre, target), self.rates);
+        let logarithm = if target == f64::NEG_INFINITY { 0.0 } else { target };
+        let u = score.centre - logarithm;
+        let moves = score.radius + 2.0 * f64::EPSILON * (logarithm.abs() + u.abs());
+        let (of_rising, of_falling) = (up * u, if self.falls(target) { -down * u } else { 0.0 });
+        let sizes = rising * (4.0 + of_rising.abs()) + falling * (4.0 + of_falling.abs());
+        let radius = dual.radius + f64::EPSILON * (4.0 * dual.centre.abs() + sizes);
+        let (change, curvature) = (dual.centre - (rising - falling), up * rising + down * falling);
+        let has_both = up > 0.0 && self.falls(target);
+        let term = |mass: f64, exponent: f64, rate: f64, inverse: f64, sign: f64| {
+            let share = if has_both { rate * mass / curvature } else { 1.0 };
+            let change = Ball { centre: sign * share * change, radius: share * radius };
+            let is_split = !has_both || change.centre - change.radius >= -mass;
+            let sum = divergence(mass, change, exponent.abs() + 710.0)
+                + bend(mass, exponent, rate * moves);
+            if is_split && exponent < LARGEST_EXPONENT { inverse * sum } else { f64::INFINITY }
+        };
+        let rise = term(rising, of_rising, up, self.inverses[0], 1.0);
+        let fall = term(falling, of_falling, down, self.inverses[1], -1.0);
+        (if up > 0.0 { rise } else { 0.0 })
+            + (if self.falls(target) { fall } else { 0.0 })
+            + (change.abs() + radius) * moves
     }
 
     #[inline(always)]
@@ -88,8 +110,8 @@ impl ScalarLoss for Tweedie {
 
     /// With the factor in its cost, these are y and 1 times the row's own weight.
     #[inline(always)]
-    fn response(&self, target: f64) -> [f64; 2] {
-        let [_, rising, falling] = self.terms(0.0, target);
+    fn response(&self, offset: f64, target: f64) -> [f64; 2] {
+        let [_, rising, falling] = self.terms(offset, target);
         [falling, rising]
     }
 

@@ -4,13 +4,16 @@
 //! afresh, and the solver hardly ever has to reject one.
 
 use super::cache::Entry;
-use crate::linear::certificate::{self, At, Verdict};
-use crate::linear::loss::RowState;
+use crate::linear::certificate::{self, Findings};
+use crate::linear::goal::Goal;
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::{Hessian, Problem};
+use crate::linear::referee::Verdict;
 use crate::{Evaluation, Objective, ObjectiveError, Point, PointId, vector};
 
 const MOST_RETREATS: usize = 8;
+/// After so many proofs have failed, the run is left to the usual objective, whose proof can climb.
+const MOST_FAILURES: usize = 6;
 /// A step stands if the least point of its parabola lies within these multiples of it.
 const NEAR: (f64, f64) = (0.6, 1.4);
 /// Otherwise it is scaled by a factor between these.
@@ -26,13 +29,14 @@ pub(in crate::linear) struct InPlace<'p> {
     gradient: (Option<PointId>, f64, Vec<f64>),
     /// That of the last point that was judged.
     pub verdict: Verdict,
+    failures: usize,
     scratch: Vec<f64>,
 }
 
 impl<'p> InPlace<'p> {
     pub fn new(problem: &'p Problem<'p>) -> Self {
         let (preconditioner, entry, gradient, verdict, scratch) = Default::default();
-        Self { problem, preconditioner, entry, gradient, verdict, scratch }
+        Self { problem, preconditioner, entry, gradient, verdict, failures: 0, scratch }
     }
 
     fn visit(&mut self, x: &Point) -> Evaluation<f64> {
@@ -116,13 +120,19 @@ impl Objective for InPlace<'_> {
 
     fn criticality(&mut self, x: &Point, gradient: &[f64]) -> Evaluation<f64> {
         let (value, problem) = (self.find_gradient(x)?.0, self.problem);
-        let at = At { x, rows: &RowState::default(), value, gradient };
-        let entry = &mut self.entry;
-        self.verdict = certificate::judge_in_place(problem, at, || {
-            entry.visit(problem, x);
-            entry.point = None;
-            &mut entry.rows
-        });
+        let goal = Goal::new(problem, x, value);
+        let plain = problem.penalties.rough_gap(x, gradient, value);
+        self.verdict = Verdict::open(goal.unproved(plain));
+        if goal.admits(plain) {
+            self.entry.point = None;
+            let proof = certificate::certify_in_place(problem, x, &mut self.entry.rows);
+            self.verdict = Verdict::of(&goal, Findings { proof, ..Findings::default() });
+            self.failures += usize::from(!self.verdict.has_passed);
+            if !self.verdict.has_passed {
+                let has_given_up = self.failures >= MOST_FAILURES;
+                self.verdict = Verdict::open(if has_given_up { 0.0 } else { goal.barely_unproved(plain) });
+            }
+        }
         Ok(self.verdict.criticality)
     }
 }

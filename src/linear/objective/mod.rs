@@ -8,10 +8,10 @@ mod subsample;
 use std::borrow::Cow;
 
 use super::Loss;
-use super::certificate::{At, Certificate, Verdict};
 use super::loss::{RowState, logistic_skew};
 use super::precondition::{Face, Preconditioner};
 use super::problem::{Hessian, Problem};
+use super::referee::{At, Referee, Verdict};
 use crate::matrix::Precision;
 use crate::{Evaluation, Objective, ObjectiveError, Point, PointId, vector};
 use cache::{Cache, Entry};
@@ -38,7 +38,7 @@ pub(super) struct SmoothPart<'p> {
     pub offers_preconditioner: bool,
     pub preconditioner: Preconditioner,
     /// With the factor on its criticalities. Without it, the solver tests the gradient's norm.
-    certificate: Option<(Certificate, f64)>,
+    referee: Option<(Referee, f64)>,
     /// The last verdict and its point, and a gradient that came with the start.
     judged: Option<(PointId, Verdict)>,
     given_gradient: Option<(PointId, Vec<f64>)>,
@@ -59,7 +59,7 @@ impl<'p> SmoothPart<'p> {
             problem,
             offers_preconditioner: true,
             preconditioner: Preconditioner::default(),
-            certificate: None,
+            referee: None,
             judged: None,
             given_gradient: None,
             subsample: None,
@@ -71,9 +71,9 @@ impl<'p> SmoothPart<'p> {
         }
     }
 
-    /// Lets the certificate judge each point, in multiples of `unit`.
-    pub fn certify(&mut self, unit: f64) {
-        self.certificate = Some((Certificate::default(), unit));
+    /// Lets a referee judge each point, in multiples of `unit`.
+    pub fn judge_points(&mut self, unit: f64) {
+        self.referee = Some((Referee::default(), unit));
     }
 
     /// Lets products use sampled rows, single precision and secant curvature.
@@ -236,13 +236,13 @@ impl Objective for SmoothPart<'_> {
 
     fn criticality(&mut self, x: &Point, gradient: &[f64]) -> Evaluation<f64> {
         self.admit(x)?;
-        let (certificate, unit) = self.certificate.as_mut().ok_or(ObjectiveError::NotSupplied)?;
+        let (referee, unit) = self.referee.as_mut().ok_or(ObjectiveError::NotSupplied)?;
         let verdict = match self.judged.take().filter(|judged| judged.0 == x.id()) {
             Some((_, verdict)) => verdict,
             None => {
                 let Entry { rows, value, .. } = self.cache.at(&self.problem, x);
                 let value = value + self.problem.penalties.sparse_value(x);
-                certificate.judge(
+                referee.judge(
                     &self.problem,
                     Some(&mut self.preconditioner),
                     At { x, rows, value, gradient },

@@ -69,6 +69,13 @@ impl Span {
         self.take(best.mix, x, trial);
         cache.trial.point = Some(trial.id());
         cache.trial.value = best.value;
+        if problem.cancels(trial) || problem.cancels(x) {
+            // The rounding of the new weights moves the scores, and the solver must see that.
+            let curvatures = std::mem::take(&mut cache.trial.rows.curvatures);
+            cache.trial.point = None;
+            cache.trial.visit(problem, trial);
+            cache.trial.rows.curvatures = curvatures;
+        }
         stiffness
     }
 

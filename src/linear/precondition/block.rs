@@ -55,9 +55,14 @@ pub(in crate::linear) struct Block {
     pub restriction: Option<Arc<Restriction>>,
     pub cost: Cost,
     grams: Vec<Gram>,
-    factors: Vec<Factor>,
-    /// The face and shift that the factors are for.
-    factored: Option<(Option<Vec<bool>>, f64)>,
+    factors: Factors,
+}
+
+/// A block's factors, and the face and shift that they are for.
+#[derive(Default)]
+pub(in crate::linear) struct Factors {
+    each: Vec<Factor>,
+    of: Option<(Option<Vec<bool>>, f64)>,
 }
 
 impl Block {
@@ -88,7 +93,7 @@ impl Block {
         };
         let grams = sums.into_iter().map(gram).collect();
         whole.charge(cost.passes);
-        Self { restriction, cost, grams, factors: Vec::new(), factored: None }
+        Self { restriction, cost, grams, factors: Factors::default() }
     }
 
     /// The problem on its columns. If the block [copies its sample](Cost::copies_sample), the other
@@ -105,17 +110,6 @@ impl Block {
         let mut spread = vec![0.0; whole.variables()];
         self.scatter(v, &mut spread);
         whole.multiply(&spread, out);
-    }
-
-    /// (X∘X)ᵀ·u on all rows, for its own variables.
-    pub fn sum_squared_rows(&self, whole: &Problem, u: &[f64]) -> Vec<f64> {
-        let on = |problem: &Problem| {
-            let mut sums = vec![0.0; problem.variables()];
-            problem.design.sum_squared_rows(u, problem.width(), &mut sums);
-            problem.charge(0.5);
-            sums
-        };
-        if self.cost.copies_sample { self.gather(&on(whole)) } else { on(&self.part(whole)) }
     }
 
     /// Which of its variables are `free`. No aggregate is.
@@ -145,24 +139,33 @@ impl Block {
 
     /// The least curvature that the present factors know of, beside a unit diagonal.
     pub fn least_pivot(&self) -> f64 {
-        self.factors.iter().map(|factor| factor.cholesky.least_pivot).fold(1.0, f64::min)
+        self.factors.each.iter().map(|factor| factor.cholesky.least_pivot).fold(1.0, f64::min)
     }
 
     /// Solves with the block and its ridge, for a `v` over its own variables. The `face` is one of
     /// the whole problem.
     pub fn solve(&mut self, whole: &Problem, face: Option<Face>, v: &mut [f64]) {
-        let wanted =
-            (face.map(|face| self.on_face(face.free)), face.map_or(0.0, |face| face.shift));
-        if self.factored.as_ref() != Some(&wanted) {
-            self.factors.clear();
-            self.factors = self.factor(&self.part(whole), wanted.0.as_deref(), wanted.1);
-            self.factored = Some(wanted);
+        let mut factors = std::mem::take(&mut self.factors);
+        self.solve_beside(&mut factors, whole, face, v);
+        self.factors = factors;
+    }
+
+    /// The same without changing the block. If its own factors do not suit, `spare` ones are made.
+    pub fn solve_beside(&self, spare: &mut Factors, whole: &Problem, face: Option<Face>, v: &mut [f64]) {
+        let (free, shift) = (face.map(|face| self.on_face(face.free)), face.map_or(0.0, |face| face.shift));
+        let suit = |factors: &Factors| factors.of.as_ref().is_some_and(|of| of.0 == free && of.1 == shift);
+        let has_own = suit(&self.factors);
+        if !has_own && !suit(spare) {
+            spare.each.clear();
+            spare.each = self.factor(&self.part(whole), free.as_deref(), shift);
+            spare.of = Some((free, shift));
         }
+        let factors = if has_own { &self.factors.each } else { &spare.each };
         if face.is_some() {
             v[..self.cost.heavy.aggregates].fill(0.0);
         }
         let (width, threads) = (whole.width(), rayon::current_num_threads());
-        let tasks: Vec<_> = (self.factors.iter())
+        let tasks: Vec<_> = (factors.iter())
             .flat_map(|factor| {
                 let size = factor.classes.len().div_ceil(threads).max(MANY_CLASSES);
                 factor.classes.chunks(size).map(move |classes| (factor, classes))

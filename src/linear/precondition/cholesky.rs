@@ -48,16 +48,20 @@ pub(in crate::linear) struct Cholesky {
 impl Cholesky {
     /// Factors G + diag(`added`), where `entry(i, j)` gives G for i ≥ j.
     pub fn new(added: &[f64], entry: impl Fn(usize, usize) -> f64 + Sync) -> Self {
-        let size = added.len();
-        let mut lower = vec![0.0; size * size];
-        for_each_column(&mut lower, size, |j, column| {
-            column.iter_mut().zip(j..).for_each(|(own, i)| *own = entry(i, j));
-        });
-        Self::in_place(added, lower)
+        Self::in_place(added, lower_triangle(added.len(), entry))
+    }
+
+    /// Factors a G of this `size` alone, and [leaves out](Self::left_out) pivots up to `least`.
+    pub fn above(size: usize, entry: impl Fn(usize, usize) -> f64 + Sync, least: f64) -> Self {
+        Self::with_threshold(&vec![0.0; size], lower_triangle(size, entry), least)
     }
 
     /// The same for a G that is stored by columns in `factor`, with zeros above its diagonal.
-    pub fn in_place(added: &[f64], mut factor: Vec<f64>) -> Self {
+    pub fn in_place(added: &[f64], factor: Vec<f64>) -> Self {
+        Self::with_threshold(added, factor, WEAK_PIVOT)
+    }
+
+    fn with_threshold(added: &[f64], mut factor: Vec<f64>, weak: f64) -> Self {
         let size = added.len();
         let scale = |j: usize| (factor[j * (size + 1)] + added[j]).sqrt().recip();
         let scales: Vec<f64> =
@@ -69,7 +73,7 @@ impl Cholesky {
         });
         let ridges = added.iter().zip(&scales).map(|(added, scale)| added * scale * scale);
         let ridge = ridges.filter(|&ridge| ridge > 0.0).fold(1.0, f64::min);
-        let threshold = if ridge >= LEAST_RIDGE { WEAK_PIVOT.min(0.5 * ridge) } else { WEAK_PIVOT };
+        let threshold = if ridge >= LEAST_RIDGE { weak.min(0.5 * ridge) } else { weak };
         factor_in_place(&mut factor, size, 0, threshold);
         // Whatever has overflowed reaches the pivot of its row.
         if !factor.iter().step_by(size + 1).all(|pivot| pivot.is_finite()) {
@@ -90,6 +94,17 @@ impl Cholesky {
         }
     }
 
+    /// Gives all ranks the same factor.
+    pub fn share(&mut self, communicator: &Communicator) {
+        communicator.share(&mut self.factor);
+    }
+
+    /// The columns whose pivots were too small.
+    pub fn left_out(&self) -> Vec<usize> {
+        let size = self.scales.len();
+        (0..size).filter(|&j| self.factor[j * (size + 1)].powi(2) > 0.5 * PLACEHOLDER).collect()
+    }
+
     /// Gives all ranks the same factor, and measures its weak directions with `product`, which
     /// multiplies by the same matrix from the data.
     pub fn complete(
@@ -97,11 +112,11 @@ impl Cholesky {
         communicator: &Communicator,
         product: &mut dyn FnMut(&[f64], &mut [f64]),
     ) {
-        communicator.share(&mut self.factor);
+        self.share(communicator);
         let size = self.scales.len();
         let pivot = |j: usize| self.factor[j * (size + 1)].powi(2);
         self.least_pivot = (0..size).map(pivot).fold(1.0, f64::min);
-        let left_out: Vec<usize> = (0..size).filter(|&j| pivot(j) > 0.5 * PLACEHOLDER).collect();
+        let left_out = self.left_out();
         // Most often all are null, as with one-hot fields, and one random mixture shows that.
         let mut mixture = vec![0.0; left_out.len()];
         vector::randomize(0, &mut mixture);
@@ -183,6 +198,14 @@ impl Cholesky {
         }
         self.scale(v);
     }
+}
+
+fn lower_triangle(size: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
+    let mut lower = vec![0.0; size * size];
+    for_each_column(&mut lower, size, |j, column| {
+        column.iter_mut().zip(j..).for_each(|(own, i)| *own = entry(i, j));
+    });
+    lower
 }
 
 /// Gives `visit` the number of each column, and its entries from the diagonal down.

@@ -28,7 +28,7 @@ use super::problem::Problem;
 use crate::matrix::{ROW_CHUNK, lane_sum};
 use crate::{PointId, vector};
 use block::Draw;
-pub(super) use block::{Block, Face};
+pub(super) use block::{Block, Face, Factors};
 pub(super) use cholesky::Cholesky;
 use cost::Demand;
 pub(super) use cost::{Cost, Coupling, factor_work, matrix_work, pass_work};
@@ -104,8 +104,8 @@ impl Preconditioner {
     }
 
     /// Its block, if that couples all outputs.
-    pub fn joint_block(&mut self) -> Option<&mut Block> {
-        self.block.as_mut().filter(|block| block.cost.coupling == Coupling::Joint)
+    pub fn joint_block(&self) -> Option<&Block> {
+        self.block.as_ref().filter(|block| block.cost.coupling == Coupling::Joint)
     }
 
     pub fn ensure_built(&mut self, problem: &Problem, rows: &RowState, point: PointId) {

@@ -50,7 +50,7 @@ pub(in crate::linear) struct Budget<'b> {
     pub(super) cap: Option<(Passes, f64)>,
     /// Whether such a stage has seen that it is making too little headway.
     pub(super) has_given_up: bool,
-    pub stages: Vec<StageReport>,
+    stages: Vec<StageReport>,
 }
 
 impl<'b> Budget<'b> {
@@ -108,6 +108,14 @@ impl<'b> Budget<'b> {
         self.stages.push(own);
     }
 
+    /// What each stage cost. The last gets the passes that were made after it.
+    pub fn into_stages(mut self, problem: &Problem) -> Vec<StageReport> {
+        let counted: f64 = self.stages.iter().map(|stage| stage.data_passes).sum();
+        let later = (problem.passes.total() - counted).max(0.0);
+        self.stages.last_mut().into_iter().for_each(|last| last.data_passes += later);
+        self.stages
+    }
+
     /// Whether the stage must end, for a reason that the solver's own limits do not cover.
     pub(super) fn is_cut_short(&self) -> bool {
         self.halt.is_some() || self.passes_left() <= 0.0
@@ -128,6 +136,17 @@ impl<'b> Budget<'b> {
         !self.is_cut_short()
             && spent.iterations < solver.max_iterations
             && solver.max_products.is_none_or(|all| spent.hessian_products < all)
+    }
+
+    /// Why a stage that did not reach its goal has ended.
+    pub(super) fn reason(&self) -> Status {
+        let Self { solver, spent, .. } = *self;
+        match self.halt {
+            Some(status) => status,
+            None if spent.iterations >= solver.max_iterations => Status::IterationLimit,
+            None if !self.is_open() => Status::ProductLimit,
+            None => Status::Rounding,
+        }
     }
 
     /// The solver's settings, with what is left of each limit.

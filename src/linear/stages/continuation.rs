@@ -52,7 +52,7 @@ impl Stage for Continuation {
                 stop: Stop::RelativeGap(GAP),
                 references: Arc::default(),
                 candidates: None,
-                ..problem.clone()
+                ..problem.leading_up()
             };
             x = self.stage.run(&easier, Evaluated::new(&easier, x), budget)?.x.into();
         }

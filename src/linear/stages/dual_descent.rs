@@ -7,10 +7,11 @@ use rayon::prelude::*;
 
 use super::budget::Counts;
 use super::{Budget, Evaluated, Stage};
-use crate::linear::certificate::{self, Verdict};
+use crate::linear::certificate::Claim;
 use crate::linear::loss::{Distance, Family, ScalarLoss};
 use crate::linear::problem::Problem;
-use crate::linear::{FitError, StageKind};
+use crate::linear::referee::Referee;
+use crate::linear::{FitError, StageKind, goal};
 use crate::matrix::Column;
 use crate::vector;
 
@@ -49,7 +50,7 @@ impl Stage for DualDescent {
     ) -> Result<Evaluated, FitError> {
         let Family::Distance(loss) = problem.losses.family() else { return Ok(start) };
         let mut descent = Descent::new(problem, loss);
-        let (mut point, tolerance) = (start, certificate::tolerance(problem));
+        let (mut point, tolerance, mut referee) = (start, goal::tolerance(problem), Referee::default());
         let (mut gap, mut random) = (point.value, fastrand::Rng::with_seed(0));
         for _ in 0..MOST_ROUNDS.min(budget.left().max_iterations / 2) {
             if problem.passes.own() > MOST_PASSES
@@ -60,8 +61,8 @@ impl Stage for DualDescent {
             let wanted = 0.3 * tolerance.powi(2) * point.value;
             descent.round((ROUND_SHARE * gap).max(wanted), &mut random);
             budget.spend(Counts::steps(1, 0));
-            (point, gap) = descent.evaluate();
-            if point.is_proved(tolerance) {
+            (point, gap) = descent.evaluate(&mut referee);
+            if point.has_passed() {
                 break;
             }
         }
@@ -134,20 +135,20 @@ impl<'d> Descent<'d> {
             self.duals[row] = best;
         }
         let slack = self.loss.distance(score, target).abs();
-        (cost * self.loss.gap(score, target, dual / cost), length * (best - dual).abs(), slack)
+        (cost * self.loss.gap(score.into(), target, (dual / cost).into()), length * (best - dual).abs(), slack)
     }
 
     /// The present point with its verdict, from all rows, and its gap.
-    fn evaluate(&self) -> (Evaluated, f64) {
+    fn evaluate(&self, referee: &mut Referee) -> (Evaluated, f64) {
         let problem = self.problem;
         let mut point = Evaluated::new(problem, self.x.clone());
         let mut gradient = vec![0.0; self.x.len()];
         problem.gradient(&self.x, &self.duals, &mut gradient);
-        let dual = Some((self.duals.clone(), 0.5 * vector::dot(&gradient, &gradient)));
-        let given = Verdict { is_proved: true, dual, ..Verdict::default() };
-        let verdict = certificate::judge_kinked(problem, point.at(problem, &[]), &given);
-        let gap = verdict.gap.map_or(point.value, |gap| gap / (1.0 + gap) * point.value);
-        point.verdict = Some(Verdict { dual: given.dual, ..verdict });
+        let of_rows = problem.losses.rough_gap(&point.rows.scores, &self.duals);
+        let gap = (of_rows + 0.5 * vector::dot(&gradient, &gradient)).min(point.value);
+        point.duals = Some(self.duals.clone());
+        let claim = Claim { gradient: Some(&gradient), ..point.claim(problem) };
+        point.verdict = Some(referee.judge_dual(problem, None, claim, gap));
         (point, gap)
     }
 }

@@ -4,10 +4,9 @@ use super::ascent::{Ascent, overlap};
 use super::budget::Counts;
 use super::pace::Pace;
 use super::{Budget, Evaluated, Stage};
-use crate::linear::certificate;
 use crate::linear::loss::{Family, ScalarLoss};
 use crate::linear::problem::Problem;
-use crate::linear::{FitError, StageKind};
+use crate::linear::{FitError, StageKind, estimate, goal};
 
 const MOST_SWEEPS: usize = 30;
 /// The limit on a row's curvature times its squared length. Up to it, sweeps take at most half
@@ -73,7 +72,7 @@ fn sweep_until_proved(
     budget: &mut Budget,
 ) -> Evaluated {
     let most = MOST_SWEEPS.min(budget.left().max_iterations / 2);
-    let wanted = certificate::tolerance(problem).powi(2);
+    let wanted = goal::tolerance(problem).powi(2);
     let (mut value, mut gaps) = (start.value, [f64::INFINITY; 2]);
     for sweep in 0..most {
         let x = if sweep == 0 { &start.x } else { &ascent.weights[..] };
@@ -99,7 +98,7 @@ fn sweep_until_proved(
         }
         if left <= wanted * value {
             let mut end = ascent.point();
-            if certificate::rough_gap(problem, end.find_gradient(problem)) <= wanted * end.value {
+            if estimate::rough_gap(problem, end.find_gradient(problem)) <= wanted * end.value {
                 return end;
             }
         }

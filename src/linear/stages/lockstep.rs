@@ -14,7 +14,7 @@ use crate::linear::loss::{RowLosses, RowState};
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::{Hessian, Passes, Problem};
 use crate::linear::restriction::ColumnCopies;
-use crate::linear::{StageKind, Stop, certificate};
+use crate::linear::{StageKind, Stop, goal};
 use crate::matrix::Precision;
 use crate::vector::{self, vectorised};
 
@@ -239,7 +239,7 @@ impl Lockstep<'_> {
 
 /// About the norm of the gradient at which the problem will pass its test.
 fn enough(problem: &Problem, value: f64, first_norm: f64) -> f64 {
-    certificate::tolerance(problem)
+    goal::tolerance(problem)
         * match problem.stop {
             Stop::RelativeGap(_) => (2.0 * value).sqrt(),
             Stop::Liblinear(_) => first_norm,

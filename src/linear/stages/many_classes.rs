@@ -5,7 +5,7 @@ use super::{Budget, Evaluated, Stage};
 use crate::linear::loss::RowState;
 use crate::linear::objective::InPlace;
 use crate::linear::problem::Problem;
-use crate::linear::{FitError, StageKind, certificate, null_model};
+use crate::linear::{FitError, StageKind, goal};
 use crate::solver::Policy;
 use crate::{Settings, Solution, Status};
 
@@ -25,9 +25,7 @@ impl Stage for ManyClasses {
     ) -> Result<Evaluated, FitError> {
         let (problem, Evaluated { x, rows, .. }) = (&whole.in_place(), start);
         drop(rows);
-        // The certificate would otherwise ask for this while the objective holds its array.
-        null_model::value_at_zero(problem);
-        let mut solver = Settings { tolerance: certificate::tolerance(problem), ..budget.left() };
+        let mut solver = Settings { tolerance: goal::tolerance(problem), ..budget.left() };
         if problem.variables() >= LONG_VECTOR {
             solver.basis_bytes = 0;
         }
@@ -35,12 +33,12 @@ impl Stage for ManyClasses {
             (InPlace::new(problem), (&solver, Policy::for_linear_model(&solver)));
         let Solution { x, gradient, report, .. } =
             run_solver(problem, &mut objective, x, method, 1.0, budget, &mut Budget::pass_on)?;
-        let verdict = Some(std::mem::take(&mut objective.verdict));
+        let verdict = std::mem::take(&mut objective.verdict);
         drop(objective);
-        if report.status != Status::Converged {
+        if report.status != Status::Converged || !verdict.has_passed {
             return Ok(Evaluated::new(whole, x));
         }
-        let (rows, gradient) = (RowState::default(), Some(gradient));
-        Ok(Evaluated { x: x.into(), rows, value: report.value, gradient, verdict, report: None })
+        let end = Evaluated::known(x, RowState::default(), report.value);
+        Ok(Evaluated { gradient: Some(gradient), ..end }.with_verdict(verdict))
     }
 }

@@ -1,6 +1,6 @@
 //! The stages of a fit. Each takes an evaluated point and a budget, and returns a point no worse.
 //!
-//! Only the last gives the verdict, so the others are free to sample, screen and round.
+//! Only the certificate can prove a point, so they are free to sample, screen and round.
 
 mod ascent;
 mod budget;
@@ -14,6 +14,7 @@ mod many_classes;
 mod multipliers;
 mod newton;
 mod pace;
+mod polish;
 mod row_span;
 mod subsample;
 mod working_set;
@@ -28,13 +29,15 @@ pub(super) use lockstep::Lockstep;
 pub(super) use many_classes::ManyClasses;
 pub(super) use multipliers::Multipliers;
 pub(super) use newton::NewtonKrylov;
+pub(super) use polish::Polish;
 pub(super) use row_span::RowSpan;
 pub(super) use subsample::Subsample;
 pub(super) use working_set::{Inner, WorkingSet};
 
-use super::certificate::{At, Verdict};
+use super::certificate::Claim;
 use super::loss::RowState;
 use super::problem::Problem;
+use super::referee::{At, Verdict};
 use super::{FitError, StageKind, null_model};
 use crate::{Point, Report};
 
@@ -56,8 +59,12 @@ pub(super) struct Evaluated {
     pub rows: RowState,
     /// The loss and the penalty's smooth part.
     pub value: f64,
-    /// The gradient of that.
+    /// The gradient of that, from these very rows.
     pub gradient: Option<Vec<f64>>,
+    /// A better dual point than the rows' slopes, as a loss with kinks needs.
+    pub duals: Option<Vec<f64>>,
+    /// The stored columns that depend on others, once that is known.
+    pub aliased: Vec<usize>,
     pub verdict: Option<Verdict>,
     /// That of the solver's run that ended here.
     pub report: Option<Report>,
@@ -85,7 +92,20 @@ impl Evaluated {
 
     fn of_loss(problem: &Problem, x: Vec<f64>, rows: RowState, loss: f64) -> Self {
         let value = loss + problem.penalties.smooth_value(&x);
-        Self { x: x.into(), rows, value, gradient: None, verdict: None, report: None }
+        Self::known(x, rows, value)
+    }
+
+    /// Where the smooth part is known to have this `value`.
+    pub fn known(x: Vec<f64>, rows: RowState, value: f64) -> Self {
+        let (gradient, duals, aliased, verdict, report) = Default::default();
+        Self { x: x.into(), rows, value, gradient, duals, aliased, verdict, report }
+    }
+
+    /// For the certificate, with the best dual point that is known.
+    pub fn claim(&self, problem: &Problem) -> Claim<'_> {
+        let duals = self.duals.as_deref().unwrap_or(&self.rows.slopes);
+        let (value, curvatures) = (self.whole_value(problem), &self.rows.curvatures[..]);
+        Claim { x: &self.x, value, duals, gradient: None, curvatures }
     }
 
     /// With the ℓ₁ part.
@@ -108,13 +128,13 @@ impl Evaluated {
         At { x: &self.x, rows: &self.rows, value, gradient }
     }
 
-    /// Keeps the `verdict` if it is within the `tolerance`. Another stage may do better than a failed one.
-    pub fn with_verdict(self, verdict: Verdict, tolerance: f64) -> Self {
-        Self { verdict: (verdict.criticality <= tolerance).then_some(verdict), ..self }
+    /// Keeps the `verdict` if it has passed. Another stage may do better than a failed one.
+    pub fn with_verdict(self, verdict: Verdict) -> Self {
+        Self { verdict: verdict.has_passed.then_some(verdict), ..self }
     }
 
-    pub fn is_proved(&self, tolerance: f64) -> bool {
-        self.verdict.as_ref().is_some_and(|verdict| verdict.criticality <= tolerance)
+    pub fn has_passed(&self) -> bool {
+        self.verdict.as_ref().is_some_and(|verdict| verdict.has_passed)
     }
 
     /// The lower of the two, and this one if they tie.

@@ -7,9 +7,11 @@
 use std::sync::Arc;
 
 use super::{Budget, Evaluated, NewtonKrylov, Stage};
-use crate::linear::certificate::{self, Verdict};
+use crate::linear::certificate::Claim;
 use crate::linear::loss::RowLosses;
+use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::Problem;
+use crate::linear::referee::{self, Referee};
 use crate::linear::{FitError, Loss, StageKind, Stop};
 use crate::{Report, Status, vector};
 
@@ -36,18 +38,15 @@ impl Stage for Multipliers {
         start: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let (first, tolerance) =
-            (first_smoothing(problem, &start), certificate::tolerance(problem));
+        if start.has_passed() {
+            return self.accept(problem, start, budget);
+        }
+        let (first, mut referee) = (first_smoothing(problem, &start), Referee::default());
         let (mut point, mut smoothing, mut multipliers) =
             (start, first, vec![0.0; problem.losses.costs.len()]);
         let (mut gap, mut least_gap, mut idle) = (0.1_f64, f64::INFINITY, 0);
         // An earlier stage may have left a dual point.
-        if let Some((verdict, (duals, _))) =
-            point.verdict.as_ref().and_then(|own| Some((own, own.dual.as_ref()?)))
-        {
-            if verdict.criticality <= tolerance {
-                return self.accept(problem, point, budget);
-            }
+        if let (Some(verdict), Some(duals)) = (&point.verdict, &point.duals) {
             per_cost(duals, &problem.losses.costs, &mut multipliers);
             gap = verdict.criticality.powi(2).min(gap);
             smoothing = first * gap.sqrt();
@@ -55,20 +54,24 @@ impl Stage for Multipliers {
         let mut lowest = (point.whole_value(problem), point.x.to_vec());
         for round in 1.. {
             let inner_gap = (INNER_SHARE * gap).max(1e-15);
-            let (end, report) =
+            let (end, preconditioner) =
                 self.minimize(problem, point, (smoothing, &multipliers), inner_gap, budget)?;
-            per_cost(&end.rows.slopes, &problem.losses.costs, &mut multipliers);
-            let smoothed = end.verdict.unwrap_or_default();
-            point = Evaluated::new(problem, end.x.into());
-            if point.whole_value(problem) < lowest.0 {
-                lowest = (point.whole_value(problem), point.x.to_vec());
+            let Evaluated { x, rows, verdict, report, .. } = end;
+            let report = report.expect("the solver has run");
+            per_cost(&rows.slopes, &problem.losses.costs, &mut multipliers);
+            point = Evaluated { duals: Some(rows.slopes), ..Evaluated::new(problem, x.into()) };
+            let claim = Claim { curvatures: &rows.curvatures, ..point.claim(problem) };
+            if claim.value < lowest.0 {
+                lowest = (claim.value, point.x.to_vec());
             }
-            let verdict = certificate::judge_kinked(problem, point.at(problem, &[]), &smoothed);
-            gap = verdict.criticality.powi(2).min(gap.max(1e-3));
-            idle = if gap < 0.9 * least_gap { 0 } else { idle + 1 };
-            least_gap = least_gap.min(gap);
-            let status = match report.status {
-                _ if verdict.criticality <= tolerance => Status::Converged,
+            let expected = problem.total(problem.losses.rough_gap(&point.rows.scores, claim.duals))
+                + verdict.and_then(|own| own.estimate).unwrap_or(0.0);
+            let mut verdict = referee.judge_dual(problem, Some(&preconditioner), claim, expected);
+            let now = verdict.criticality.powi(2).min(gap.max(1e-3));
+            idle = if now < 0.9 * least_gap { 0 } else { idle + 1 };
+            (gap, least_gap) = (now.min(expected / claim.value), least_gap.min(now));
+            let mut status = match report.status {
+                _ if verdict.has_passed => Status::Converged,
                 Status::Converged | Status::Rounding if idle < MOST_IDLE && round < MOST_ROUNDS => {
                     smoothing = (SHRINK * smoothing).max(LEAST_SMOOTHING * first);
                     continue;
@@ -77,12 +80,18 @@ impl Stage for Multipliers {
                 status => status,
             };
             if !status.is_converged() {
-                // The gap bounds that of a lower point too.
-                point = Evaluated::new(problem, lowest.1);
+                // The dual point serves a lower point too.
+                point = Evaluated { duals: point.duals, ..Evaluated::new(problem, lowest.1) };
+                if !matches!(status, Status::TimeLimit | Status::Stopped | Status::ObjectiveFailed(_)) {
+                    let claim = Claim { curvatures: &rows.curvatures, ..point.claim(problem) };
+                    let stalled = status == Status::Rounding;
+                    verdict = referee::conclude(problem, Some(&preconditioner), claim, stalled);
+                    status = if verdict.has_passed { Status::Converged } else { status };
+                }
             }
             let (value, criticality) = (point.whole_value(problem), verdict.criticality);
             point.report = Some(Report { status, value, criticality, ..report });
-            point.verdict = Some(Verdict { dual: None, ..verdict });
+            (point.verdict, point.rows.curvatures) = (Some(verdict), rows.curvatures);
             break;
         }
         Ok(point)
@@ -97,12 +106,11 @@ impl Multipliers {
         mut point: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let verdict = point.verdict.clone().unwrap_or_default();
-        let (duals, _) = verdict.dual.unwrap_or_default();
-        let mut gradient = vec![0.0; point.x.len()];
-        problem.gradient(&point.x, &duals, &mut gradient);
+        let (duals, mut gradient) = (point.duals.take(), vec![0.0; point.x.len()]);
+        problem.gradient(&point.x, duals.as_ref().unwrap_or(&point.rows.slopes), &mut gradient);
         point.gradient = Some(gradient);
-        self.0.minimize(problem, point, budget.left(), budget, &mut Budget::pass_on)
+        let end = self.0.minimize(problem, point, budget.left(), budget, &mut Budget::pass_on)?;
+        Ok(Evaluated { duals, gradient: None, ..end })
     }
 
     /// Minimises the augmented Lagrangian to a relative `gap`.
@@ -113,7 +121,7 @@ impl Multipliers {
         (smoothing, multipliers): (f64, &[f64]),
         gap: f64,
         budget: &mut Budget,
-    ) -> Result<(Evaluated, Report), FitError> {
+    ) -> Result<(Evaluated, Preconditioner), FitError> {
         let mut offsets =
             problem.offsets.map_or_else(|| vec![0.0; multipliers.len()], <[f64]>::to_vec);
         vector::axpy(smoothing, multipliers, &mut offsets);
@@ -122,15 +130,12 @@ impl Multipliers {
             offsets: Some(&offsets),
             stop: Stop::RelativeGap(gap),
             references: Arc::default(),
-            ..problem.clone()
+            ..problem.leading_up()
         };
         let mut rows = start.rows;
         vector::axpy(smoothing, multipliers, &mut rows.scores);
         let start = Evaluated::from_scores(&smoothed, start.x.into(), rows);
-        let mut end =
-            self.0.minimize(&smoothed, start, budget.left(), budget, &mut Budget::pass_on)?;
-        let report = end.report.take().expect("the solver has run");
-        Ok((end, report))
+        self.0.run_keeping(&smoothed, start, budget.left(), budget, &mut Budget::pass_on)
     }
 }
 

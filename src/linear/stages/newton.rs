@@ -4,10 +4,12 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use super::{Budget, Evaluated, Stage};
-use crate::linear::certificate::{self, users_slope};
+use crate::linear::certificate::Claim;
+use crate::linear::gradient::users_slope;
 use crate::linear::objective::{Known, SmoothPart};
+use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::Problem;
-use crate::linear::{FitError, StageKind, Stop};
+use crate::linear::{FitError, StageKind, Stop, goal, referee};
 use crate::solver::{Forcing, Policy};
 use crate::{Minimizer, Objective, Point, Preset, Progress, Settings, Solution, Status, vector};
 
@@ -37,11 +39,10 @@ impl Stage for NewtonKrylov {
         start: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let (mut objective, solution) =
-            self.solve(problem, start, budget.left(), budget, &mut Budget::pass_on)?;
-        let (status, has_gap_test) =
-            (solution.report.status, matches!(problem.stop, Stop::RelativeGap(_)));
-        let mut end = arrival(problem, &mut objective, solution);
+        let (mut end, preconditioner) =
+            self.run_keeping(problem, start, budget.left(), budget, &mut Budget::pass_on)?;
+        let status = end.report.as_ref().map_or(Status::Stopped, |report| report.status);
+        let has_gap_test = matches!(problem.stop, Stop::RelativeGap(_));
         let stalled = has_gap_test && status == Status::Rounding;
         let lacks_gap = match status {
             Status::Converged => !has_gap_test,
@@ -49,14 +50,13 @@ impl Stage for NewtonKrylov {
                 matches!(status, Status::Rounding | Status::IterationLimit | Status::ProductLimit)
             }
         };
-        if let Some(gradient) = end.gradient.as_deref().filter(|_| lacks_gap) {
-            let at = end.at(problem, gradient);
-            let verdict =
-                certificate::conclude(problem, &mut objective.preconditioner, at, stalled);
-            let has_converged = stalled && verdict.criticality <= certificate::tolerance(problem);
-            if let Some(report) = end.report.as_mut().filter(|_| has_converged) {
+        if lacks_gap && (problem.needs_proof || !matches!(status, Status::Converged | Status::Rounding)) {
+            let claim = Claim { gradient: end.gradient.as_deref(), ..end.claim(problem) };
+            let mut verdict = referee::conclude(problem, Some(&preconditioner), claim, stalled);
+            if let Some(report) = end.report.as_mut().filter(|_| stalled && verdict.has_passed) {
                 (report.status, report.criticality) = (Status::Converged, verdict.criticality);
             }
+            verdict.has_passed = stalled && verdict.has_passed || status.is_converged();
             end.verdict = Some(verdict);
         }
         Ok(end)
@@ -73,21 +73,21 @@ impl NewtonKrylov {
         budget: &mut Budget,
         show: &mut Show,
     ) -> Result<Evaluated, FitError> {
-        let (mut objective, solution) = self.solve(problem, start, solver, budget, show)?;
-        Ok(arrival(problem, &mut objective, solution))
+        Ok(self.run_keeping(problem, start, solver, budget, show)?.0)
     }
 
-    fn solve<'p>(
+    /// The same, with the preconditioner that it ended with.
+    pub(super) fn run_keeping(
         &self,
-        problem: &'p Problem<'p>,
+        problem: &Problem,
         start: Evaluated,
         mut solver: Settings,
         budget: &mut Budget,
         show: &mut Show,
-    ) -> Result<(SmoothPart<'p>, Solution), FitError> {
+    ) -> Result<(Evaluated, Preconditioner), FitError> {
         let mut objective = SmoothPart::new(Cow::Borrowed(problem));
         let unit = criticality_unit(problem, &mut solver);
-        objective.certify(unit);
+        objective.judge_points(unit);
         objective.offers_preconditioner = solver.preset == Preset::Tuned;
         let mut policy = Policy::for_linear_model(&solver);
         if self.is_default && problem.penalties.l1 == 0.0 {
@@ -107,7 +107,7 @@ impl NewtonKrylov {
         objective.remember(x.id(), Known { rows, value, gradient, verdict });
         let solution =
             run_solver(problem, &mut objective, x, (&solver, policy), unit, budget, show)?;
-        Ok((objective, solution))
+        Ok((arrival(problem, &mut objective, solution), objective.preconditioner))
     }
 }
 
@@ -144,7 +144,7 @@ pub(super) fn run_solver(
 /// Sets the solver's tolerance, and gives the factor on criticalities that goes with it. The
 /// published AN2CLS also uses its ε in a test of the gradient, so it keeps the one that it was given.
 fn criticality_unit(problem: &Problem, solver: &mut Settings) -> f64 {
-    let wanted = certificate::tolerance(problem);
+    let wanted = goal::tolerance(problem);
     let unit = solver.tolerance / wanted;
     if solver.preset == Preset::Published
         && !matches!(problem.stop, Stop::GradientNorm(_))
@@ -160,14 +160,17 @@ fn criticality_unit(problem: &Problem, solver: &mut Settings) -> f64 {
 fn arrival(problem: &Problem, objective: &mut SmoothPart, solution: Solution) -> Evaluated {
     let Solution { x, gradient, mut report, .. } = solution;
     report.gradient_norm = vector::norm(&users_slope(problem, &x, &gradient));
-    let end = match objective.take_judged().filter(|_| report.status.is_converged()) {
+    let mut end = match objective.take_judged().filter(|_| report.status.is_converged()) {
         Some(Known { rows, value, verdict, .. }) => {
-            Evaluated { x: x.into(), rows, value, gradient: None, verdict, report: None }
+            Evaluated { gradient: Some(gradient), verdict, ..Evaluated::known(x, rows, value) }
         }
         None => Evaluated::new(problem, x),
     };
-    // A run that was interrupted at its start has no gradient.
-    let gradient = (!report.value.is_nan() && !report.criticality.is_nan()).then_some(gradient);
+    if report.status.is_converged() && !end.has_passed() {
+        // The referee has given the run up.
+        (report.status, end.verdict) = (Status::Rounding, None);
+        report.criticality = 1.0;
+    }
     report.value = end.whole_value(problem);
-    Evaluated { gradient, report: Some(report), ..end }
+    Evaluated { report: Some(report), ..end }
 }

@@ -14,7 +14,7 @@ use crate::data::Features;
 use crate::linear::aggregates::Aggregates;
 use crate::linear::problem::Problem;
 use crate::linear::restriction::ColumnCopies;
-use crate::linear::{FitError, StageKind, Stop, certificate};
+use crate::linear::{FitError, StageKind, Stop, goal};
 use crate::matrix::Source;
 use crate::{Progress, Settings};
 
@@ -48,7 +48,7 @@ impl Stage for RowSpan {
             penalties: &penalties,
             copies: &copies,
             passes,
-            ..whole.clone()
+            ..whole.leading_up()
         };
         let widened = |u: &[f64]| rotated(basis.as_ref(), u, whole.width());
         let mut show = |budget: &mut Budget, seen: &Progress| {
@@ -58,7 +58,7 @@ impl Stage for RowSpan {
         let first = Evaluated::new(&part, rotated(basis.transpose(), &start.x, whole.width()));
         let mut end = self.0.minimize(&part, first, budget.left(), budget, &mut show)?;
         if let Stop::RelativeGap(_) = whole.stop {
-            let norm = GRADIENT_SHARE * certificate::tolerance(whole) * end.value.sqrt();
+            let norm = GRADIENT_SHARE * goal::tolerance(whole) * end.value.sqrt();
             let (part, left) = (Problem { stop: Stop::GradientNorm(norm), ..part }, budget.left());
             let solver =
                 Settings { max_iterations: left.max_iterations.min(POLISHING_STEPS), ..left };

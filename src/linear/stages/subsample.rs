@@ -61,7 +61,7 @@ impl Stage for Subsample {
             stop: Stop::RelativeGap(GAP),
             passes: whole.passes.part((Self::SPACING as f64).recip()),
             references: Arc::default(),
-            ..whole.clone()
+            ..whole.leading_up()
         };
         let (max_iterations, max_products) = (MOST_ITERATIONS, Some(MOST_PRODUCTS));
         let solver = Settings { max_iterations, max_products, ..budget.left() };

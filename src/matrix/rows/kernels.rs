@@ -175,3 +175,20 @@ impl RowKernel for Select<'_> {
         });
     }
 }
+
+/// Hands out the row, column and value of each nonzero.
+pub(super) struct Entries<'k, V>(pub &'k mut V);
+
+impl<V: FnMut(usize, usize, f64)> RowKernel for Entries<'_, V> {
+    #[inline(always)]
+    fn apply(&mut self, index: usize, row: impl Row) {
+        row.for_each(
+            #[inline(always)]
+            |j, value| {
+                if value != 0.0 {
+                    (self.0)(index, j, value);
+                }
+            },
+        );
+    }
+}

@@ -19,7 +19,7 @@ use super::source::split_rows;
 use super::{Columns, Reading, Source, fill_rows, split_lengths, sum_of_parts};
 use crate::data::{Buffer, Features};
 use block::Block;
-use kernels::{Backward, Chosen, Forward, GramProduct, Select};
+use kernels::{Backward, Chosen, Entries, Forward, GramProduct, Select};
 
 /// From this share of nonzeros, dense storage is about as small as sparse, and faster.
 pub(super) const DENSE: f64 = 0.5;
@@ -154,6 +154,12 @@ impl<'a> Rows<'a> {
             let Some(place) = places[row - first] else { return };
             copies[place] = entries.iter().map(|&(column, value)| (column as u32, value)).unzip();
         });
+    }
+
+    /// Gives `visit` the row, column and value of each nonzero in a part.
+    #[inline(always)]
+    pub fn for_each_entry(&self, part: usize, visit: &mut impl FnMut(usize, usize, f64)) {
+        self.part(part).blocks.iter().for_each(|block| block.run(Entries(visit)));
     }
 
     pub fn selected(&self, part: usize, selection: &Selection) -> Part {

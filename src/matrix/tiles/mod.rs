@@ -95,6 +95,29 @@ impl Tiles {
         }
     }
 
+    /// Gives `visit` the row, column and value of each nonzero in a stripe.
+    #[inline(always)]
+    pub fn for_each_entry(&self, stripe: usize, visit: &mut impl FnMut(usize, usize, f64)) {
+        let (stripe, bits) = (&self.stripes[stripe], self.band_bits);
+        vector::vectorised(
+            #[inline(always)]
+            || {
+                for band in 0..self.bands.len() {
+                    stripe.for_each_entry(
+                        band,
+                        Reading::Exact,
+                        [].as_ptr_range(),
+                        #[inline(always)]
+                        |position, value| {
+                            let row = stripe.rows.start + (position >> 16) as usize;
+                            visit(row, (band << bits) + (position & 0xffff) as usize, value);
+                        },
+                    );
+                }
+            },
+        );
+    }
+
     pub fn selected(&self, stripe: usize, selection: &Selection) -> Part {
         let (stripe, bits, mut entries) = (&self.stripes[stripe], self.band_bits, Vec::new());
         let is_met = |band: &usize| selection.meets(band << bits..(band + 1) << bits);

@@ -15,20 +15,25 @@ const FORMAT_VERSION: u32 = 1;
 
 /// Whether a fit that ended so leaves weights worth keeping.
 pub fn is_usable(status: Status) -> bool {
-    use Status::{Converged, IterationLimit, ProductLimit, Rounding, Stopped, TimeLimit};
-    matches!(status, Converged | IterationLimit | ProductLimit | TimeLimit | Stopped | Rounding)
+    use Status::{IterationLimit, ProductLimit, Rounding, Stopped, TimeLimit};
+    !is_short(status) || matches!(status, IterationLimit | ProductLimit | TimeLimit | Stopped | Rounding)
 }
 
-pub fn explain(status: Status) -> String {
+/// Whether a fit that ended so is short of its tolerance, by proof and by estimate.
+pub fn is_short(status: Status) -> bool {
+    !matches!(status, Status::Converged | Status::Estimated)
+}
+
+pub fn explain(fit: &FitReport) -> String {
     let limit = |flag| format!("it reached the limit of {flag}; raise that, or go on with --init");
-    match status {
+    match fit.status {
         Status::IterationLimit => limit("--max-iterations"),
         Status::ProductLimit => limit("--max-products"),
         Status::TimeLimit => limit("--max-time"),
-        Status::Rounding => {
+        Status::Rounding if fit.unresolved_columns.is_empty() => {
             "rounding errors stopped progress; loosen --gap or -e, or rescale the data".into()
         }
-        _ => status.to_string(),
+        _ => fit.message(),
     }
 }
 
@@ -95,18 +100,18 @@ fn warn_about(job: &Job, fits: &[&FitReport]) -> Status {
             given.push(*warning);
         }
     }
-    let short: Vec<Status> =
-        fits.iter().map(|fit| fit.status).filter(|status| !status.is_converged()).collect();
-    let Some(&status) = short.iter().min_by_key(|&&status| is_usable(status)) else {
-        return Status::Converged;
+    let short: Vec<_> = fits.iter().filter(|fit| is_short(fit.status)).collect();
+    let Some(gravest) = short.iter().min_by_key(|fit| is_usable(fit.status)) else {
+        let estimated = fits.iter().find(|fit| !fit.status.is_converged());
+        return estimated.map_or(Status::Converged, |fit| fit.status);
     };
     job.console.warn(format!(
         "{} of {} fits did not converge: {}",
         short.len(),
         fits.len(),
-        explain(status)
+        explain(gravest)
     ));
-    status
+    gravest.status
 }
 
 pub fn require_usable(status: Status) -> Outcome {

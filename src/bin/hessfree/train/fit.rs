@@ -1,7 +1,8 @@
 //! One fit, and the files that come of it.
 
+use hessfree::Status;
 use hessfree::data::Model;
-use hessfree::linear::{Fit, FitProgress, FitReport, Trainer};
+use hessfree::linear::{Fit, FitProgress, FitReport, Outcome as Ending, Trainer};
 
 use super::Outputs;
 use super::checkpoint::Checkpoint;
@@ -48,8 +49,8 @@ pub fn run(
             report::write(outputs.report, &record)?;
             return refuse(format!("the fit failed, and no model was written: {}", fit.status));
         }
-        if !fit.status.is_converged() {
-            job.console.warn(format!("the fit did not converge: {}", report::explain(fit.status)));
+        if report::is_short(fit.status) {
+            job.console.warn(format!("the fit did not converge: {}", report::explain(&fit)));
         }
         if let Some(checkpoint) = &mut checkpoint {
             checkpoint.save(&model);
@@ -73,16 +74,34 @@ fn summary(fit: &FitReport) -> String {
     let gap = match fit.gap {
         Some(gap) if fit.gap_proved => format!("{gap:.1e} or less, proved"),
         Some(gap) => format!("{gap:.1e}, estimated"),
+        None if fit.outcome == Ending::ExactFit => "none, since the fit is exact".into(),
+        None if fit.outcome == Ending::Separated => "none, since the infimum is zero".into(),
         None => "unknown".into(),
     };
+    let ending = match fit.status {
+        Status::Converged => "Converged",
+        Status::Estimated => "Ended on an estimate",
+        _ => "Stopped",
+    };
+    let notes = listed("Separated rows, from 0", &fit.separated_rows) + &listed("Aliased columns", &fit.aliased_columns);
     format!(
-        "{} after {}{sweeps}, {} and {:.1} passes over the data in {:.3} s\n\
-         Objective = {:.10}\nRelative gap = {gap}",
-        if fit.status.is_converged() { "Converged" } else { "Stopped" },
+        "{ending} after {}{sweeps}, {} and {:.1} passes over the data in {:.3} s\n\
+         Objective = {:.10}\nRelative gap = {gap}{notes}",
         counted(fit.iterations, "iteration"),
         counted(fit.hessian_products as usize, "Hessian product"),
         fit.data_passes,
         fit.solve_seconds,
         General(fit.objective),
     )
+}
+
+/// A line with the first few `items`, unless there are none.
+fn listed(title: &str, items: &[impl ToString]) -> String {
+    const SHOWN: usize = 10;
+    let first: Vec<_> = items.iter().take(SHOWN).map(ToString::to_string).collect();
+    match items.len() {
+        0 => String::new(),
+        1..=SHOWN => format!("\n{title} = {}", first.join(" ")),
+        all => format!("\n{title} = {} and {} more", first.join(" "), all - SHOWN),
+    }
 }

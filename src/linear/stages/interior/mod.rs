@@ -10,9 +10,10 @@ mod system;
 
 use super::budget::Counts;
 use super::{Budget, Evaluated, Stage};
-use crate::linear::certificate::{self, Certificate};
+use crate::linear::certificate::Claim;
 use crate::linear::problem::Problem;
-use crate::linear::{FitError, StageKind};
+use crate::linear::referee::Referee;
+use crate::linear::{FitError, StageKind, goal};
 use factor::Form;
 use iterate::Iterate;
 
@@ -52,12 +53,12 @@ impl Stage for InteriorPoint {
         mut best: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let tolerance = certificate::tolerance(problem);
+        let (tolerance, mut referee) = (goal::tolerance(problem), Referee::default());
         if best.verdict.is_none() && !problem.losses.loss.has_kinks() {
-            let verdict = Certificate::default().judge(problem, None, best.find_gradient(problem));
-            best = best.with_verdict(verdict, tolerance);
+            let verdict = referee.judge(problem, None, best.find_gradient(problem));
+            best = best.with_verdict(verdict);
         }
-        if best.is_proved(tolerance) || !budget.is_open() {
+        if best.has_passed() || !budget.is_open() {
             return Ok(best);
         }
         let (mut iterate, mut proofs) =
@@ -83,8 +84,8 @@ impl Stage for InteriorPoint {
                 break;
             }
             if iterate.products(0.0) <= NEAR * tolerance.powi(2) * iterate.value() {
-                let point = judged(problem, &mut iterate, tolerance);
-                if point.is_proved(tolerance) {
+                let point = judged(problem, &mut iterate, &mut referee);
+                if point.has_passed() {
                     return Ok(point);
                 }
                 (best, proofs) = (best.or_lower(problem, point), proofs + 1);
@@ -95,11 +96,10 @@ impl Stage for InteriorPoint {
 }
 
 /// The iterate's weights, with the verdict of its own dual point if that passes.
-fn judged(problem: &Problem, iterate: &mut Iterate, tolerance: f64) -> Evaluated {
-    let mut point = Evaluated::new(problem, iterate.rounded());
+fn judged(problem: &Problem, iterate: &mut Iterate, referee: &mut Referee) -> Evaluated {
     let (duals, curvatures) = std::mem::take(&mut iterate.proposal);
-    let own = std::mem::replace(&mut point.rows.curvatures, curvatures);
-    let verdict = certificate::judge_dual(problem, point.at(problem, &[]), duals);
-    point.rows.curvatures = own;
-    point.with_verdict(verdict, tolerance)
+    let point = Evaluated { duals: Some(duals), ..Evaluated::new(problem, iterate.rounded()) };
+    let claim = Claim { curvatures: &curvatures, ..point.claim(problem) };
+    let verdict = referee.judge_dual(problem, None, claim, iterate.products(0.0));
+    point.with_verdict(verdict)
 }

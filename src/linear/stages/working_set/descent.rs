@@ -151,9 +151,7 @@ impl<'d> Descent<'d> {
             }
         }
         let value = value - problem.penalties.sparse_value(&x);
-        let end =
-            Evaluated { x: x.into(), rows, value, gradient: None, verdict: None, report: None };
-        (end, unfinished < MOST_UNFINISHED)
+        (Evaluated::known(x, rows, value), unfinished < MOST_UNFINISHED)
     }
 
     fn model<'m>(

@@ -17,11 +17,11 @@ use std::sync::PoisonError;
 
 use super::{Budget, Evaluated, NewtonKrylov, Stage};
 use crate::Progress;
-use crate::linear::certificate::{self, Certificate};
 use crate::linear::precondition::Preconditioner;
 use crate::linear::problem::Problem;
+use crate::linear::referee::Referee;
 use crate::linear::restriction::Restriction;
-use crate::linear::{FitError, StageKind, Stop};
+use crate::linear::{FitError, StageKind, Stop, estimate, goal};
 use descent::{Descent, Goal};
 use quadratic::DAMPING;
 use set::Set;
@@ -76,7 +76,7 @@ impl Stage for WorkingSet {
         mut point: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        if point.is_proved(certificate::tolerance(problem)) {
+        if point.has_passed() {
             return Ok(point);
         }
         let Some(candidates) = problem.candidates.filter(|_| !self.takes_all) else {
@@ -88,7 +88,7 @@ impl Stage for WorkingSet {
             && set::covers(problem, &columns, &point.x)
             && matches!(problem.stop, Stop::RelativeGap(_))
         {
-            let share = FINAL_SHARE * certificate::tolerance(problem).powi(2);
+            let share = FINAL_SHARE * goal::tolerance(problem).powi(2);
             let gap = share.max(LEAST_GAP) * point.whole_value(problem);
             let goal = Goal { gap, steps: PATH_STEPS, damping: DAMPING };
             point = self.fit(problem, &columns, point, (goal, &mut self.inner.clone()), budget)?;
@@ -110,26 +110,26 @@ impl WorkingSet {
         mut point: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let (mut certificate, tolerance) =
-            (Certificate::default(), certificate::tolerance(problem));
+        let (mut referee, tolerance) =
+            (Referee::default(), goal::tolerance(problem));
         let (mut inner, mut settled, mut retries) = (self.inner, None::<Vec<u32>>, 0);
         let mut preconditioner = Preconditioner::default();
         let mut costly = None::<Vec<u32>>;
         for _ in 0..MOST_ROUNDS {
             let at = point.find_gradient(problem);
-            let mut verdict = certificate.judge(problem, None, at);
+            let mut verdict = referee.judge(problem, None, at);
             if verdict.criticality <= tolerance || !budget.is_open() {
-                return Ok(point.with_verdict(verdict, tolerance));
+                return Ok(point.with_verdict(verdict));
             }
             let set = Set::choose(problem, at, self.takes_all);
-            let gap = certificate::rough_gap(problem, at).min(at.value);
+            let gap = estimate::rough_gap(problem, at).min(at.value);
             let mut last = FINAL_SHARE * (tolerance / verdict.criticality).powi(2) * gap;
             if settled.is_some_and(|own| set.fits_in(&own)) {
                 // The set has been solved, but the rows' own slopes do not prove it.
-                verdict = certificate.judge(problem, Some(&mut preconditioner), at);
+                verdict = referee.judge(problem, Some(&mut preconditioner), at);
                 (retries, inner) = (retries + 1, self.inner);
                 if verdict.criticality <= tolerance || retries > MOST_RETRIES {
-                    return Ok(point.with_verdict(verdict, tolerance));
+                    return Ok(point.with_verdict(verdict));
                 }
                 last *= RETRY_SHARE.powi(retries);
             }
@@ -157,7 +157,7 @@ impl WorkingSet {
 fn least_penalty(problem: &Problem, point: Evaluated) -> Evaluated {
     let (penalties, width) = (problem.penalties, problem.width());
     if width == 1 {
-        return point;
+        return refreshed(problem, point);
     }
     let mut x: Vec<f64> = point.x.into();
     for (column, weights) in x.chunks_exact_mut(width).enumerate() {
@@ -167,7 +167,12 @@ fn least_penalty(problem: &Problem, point: Evaluated) -> Evaluated {
         }
     }
     // The scores have moved alike in each row, so their slopes and curvatures stand.
-    Evaluated::from_scores(problem, x, point.rows)
+    refreshed(problem, Evaluated::from_scores(problem, x, point.rows))
+}
+
+/// Where terms cancel, scores that were updated step by step have drifted from those of the weights.
+fn refreshed(problem: &Problem, point: Evaluated) -> Evaluated {
+    if problem.cancels(&point.x) { Evaluated::new(problem, point.x.into()) } else { point }
 }
 
 impl WorkingSet {

@@ -1,7 +1,7 @@
 //! Which columns a round takes.
 
-use crate::linear::certificate::At;
 use crate::linear::problem::Problem;
+use crate::linear::referee::At;
 use crate::vector;
 
 /// The columns that a set has beyond those in use: at least so many, and this multiple of those.

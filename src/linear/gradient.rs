@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::At;
-use crate::linear::Stop;
-use crate::linear::loss::RowState;
-use crate::linear::problem::Problem;
+use super::Stop;
+use super::loss::RowState;
+use super::problem::Problem;
+use super::referee::At;
 use crate::vector;
 
 /// What the test compares with its tolerance. `at_zero` keeps LIBLINEAR's norm at w = 0.
@@ -33,7 +33,7 @@ pub(super) fn measure(problem: &Problem, at: At, at_zero: &mut Option<f64>) -> f
 }
 
 /// The gradient, or the smallest subgradient, in the columns as the user gave them.
-pub(in crate::linear) fn users_slope<'g>(
+pub(super) fn users_slope<'g>(
     problem: &Problem,
     x: &[f64],
     gradient: &'g [f64],
