@@ -30,17 +30,23 @@ pub(super) fn intercept_gap(problem: &Problem, at: At) -> f64 {
         return 0.0;
     }
     let slopes = &at.gradient[at.x.len() - problem.width()..];
-    let curvature = vector::sum([&problem.losses.mean_curvatures(&at.rows.curvatures)], |[each]| each);
+    let curvature =
+        vector::sum([&problem.losses.mean_curvatures(&at.rows.curvatures)], |[each]| each);
     0.5 * vector::dot(slopes, slopes) / problem.total(curvature).max(f64::MIN_POSITIVE)
 }
 
 /// How many of the heaviest columns a proof must correct its dual point on, where f has this `value`.
-pub(super) fn heavy_columns(problem: &Problem, preconditioner: &Preconditioner, value: f64) -> usize {
+pub(super) fn heavy_columns(
+    problem: &Problem,
+    preconditioner: &Preconditioner,
+    value: f64,
+) -> usize {
     let (penalties, most) = (problem.penalties, most_dense_columns(problem));
     let heavy = match preconditioner.joint_block() {
         Some(block) => block.cost.heavy.columns,
         None => {
-            let level = HEAVY_BESIDE_RIDGE * penalties.l2 + HEAVY_BESIDE_L1 * penalties.l1.powi(2) / value;
+            let level =
+                HEAVY_BESIDE_RIDGE * penalties.l2 + HEAVY_BESIDE_L1 * penalties.l1.powi(2) / value;
             preconditioner.heavy_columns(problem, level).min(most)
         }
     };
@@ -74,7 +80,12 @@ pub(super) fn by_tight_solve(
     let mut scratch = Vec::new();
     let product = |v: &[f64]| {
         let mut image = vec![0.0; v.len()];
-        problem.curvature_product(problem.hessian(&at.rows.curvatures), v, &mut scratch, &mut image);
+        problem.curvature_product(
+            problem.hessian(&at.rows.curvatures),
+            v,
+            &mut scratch,
+            &mut image,
+        );
         problem.penalties.add_product(v, &mut image);
         gradient::keep_on(&mut image, free.as_deref());
         image

@@ -33,11 +33,7 @@ pub(super) fn measure(problem: &Problem, at: At, at_zero: &mut Option<f64>) -> f
 }
 
 /// The gradient, or the smallest subgradient, in the columns as the user gave them.
-pub(super) fn users_slope<'g>(
-    problem: &Problem,
-    x: &[f64],
-    gradient: &'g [f64],
-) -> Cow<'g, [f64]> {
+pub(super) fn users_slope<'g>(problem: &Problem, x: &[f64], gradient: &'g [f64]) -> Cow<'g, [f64]> {
     let mut slope = Cow::Borrowed(gradient);
     if !problem.design.columns.centres().is_empty() {
         problem.design.uncentre_gradient(slope.to_mut(), problem.width());

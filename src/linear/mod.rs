@@ -45,7 +45,9 @@ pub use error::{FitError, GroupError};
 pub use examples::Examples;
 pub use group::Group;
 pub use loss::Loss;
-pub use report::{Fit, FitProgress, FitReport, FitWarning, Outcome, SeparatingDirection, StageKind, StageReport};
+pub use report::{
+    Fit, FitProgress, FitReport, FitWarning, Outcome, SeparatingDirection, StageKind, StageReport,
+};
 pub use settings::{ClassOrder, ClassWeights, FitSettings, Intercept, Penalty, Stop};
 pub use trainer::Trainer;
 

@@ -15,7 +15,11 @@ pub(super) fn fit(problem: &Problem, rows: &mut RowState) -> (Vec<f64>, f64) {
     let first = x.len().saturating_sub(problem.width());
     let is_free = problem.design.intercept == Intercept::Free;
     if is_free {
-        problem.losses.best_constants(&problem.design.communicator, problem.offsets, &mut x[first..]);
+        problem.losses.best_constants(
+            &problem.design.communicator,
+            problem.offsets,
+            &mut x[first..],
+        );
     }
     let mut value = problem.evaluate(&x, rows);
     if is_free && problem.width() == 1 {

@@ -117,7 +117,8 @@ impl Penalties {
     /// About Σ r(x) + r*(−v) + v·x over the penalised variables, where the smooth `gradient` is v plus
     /// the ridge's; with what it costs to scale the dual point, where f has this `value`.
     pub fn rough_gap(&self, x: &[f64], gradient: &[f64], value: f64) -> f64 {
-        let scale = if self.l1 > 0.0 { self.largest_pull(x, gradient).max(1.0).recip() } else { 1.0 };
+        let scale =
+            if self.l1 > 0.0 { self.largest_pull(x, gradient).max(1.0).recip() } else { 1.0 };
         self.cheaper_scale(x, gradient, scale, value).1
     }
 
@@ -128,11 +129,15 @@ impl Penalties {
             return 1.0;
         }
         let (l1, l2, mut pulls) = (self.l1, self.l2, vec![0.0; x.len()]);
-        self.sweep([&mut pulls], [x, gradient.centres, gradient.spreads], move |factor, [out], [x, centre, spread]| {
-            let most = (centre - l2 * factor * x).abs() + gradient.radius(spread);
-            *out = if factor > 0.0 { most / (l1 * factor) } else { 0.0 };
-            []
-        });
+        self.sweep(
+            [&mut pulls],
+            [x, gradient.centres, gradient.spreads],
+            move |factor, [out], [x, centre, spread]| {
+                let most = (centre - l2 * factor * x).abs() + gradient.radius(spread);
+                *out = if factor > 0.0 { most / (l1 * factor) } else { 0.0 };
+                []
+            },
+        );
         let scale = vector::largest(&pulls).max(1.0).recip();
         if self.l2 == 0.0 { scale } else { self.cheaper_scale(x, gradient.centres, scale, value).0 }
     }
@@ -155,19 +160,32 @@ impl Penalties {
         if !self.has_penalised() {
             return 0.0;
         }
-        let [sum] = self.sweep([], [x, gradient.centres, gradient.spreads], move |factor, [], [x, centre, spread]| {
-            let (bound, ridge) = (l1 * factor, l2 * factor);
-            let rounding = 4.0 * f64::EPSILON * (centre.abs() + (ridge * x).abs());
-            let (radius, centre) = (scale * gradient.radius(spread) + rounding, scale * centre + (1.0 - scale) * ridge * x);
-            let term = |gradient: f64| {
-                let taken = (ridge * x - gradient).max(-bound).min(bound);
-                let rest = gradient + taken;
-                let of_ridge = if rest == 0.0 { 0.0 } else { 0.5 * rest * (rest / ridge) };
-                of_ridge + ((1.0 + 4.0 * f64::EPSILON) * bound * x.abs() - taken * x)
-            };
-            let (low, high) = (term(centre - radius), term(centre + radius));
-            [if factor == 0.0 { 0.0 } else if low > high || low.is_nan() { low } else { high }]
-        });
+        let [sum] = self.sweep(
+            [],
+            [x, gradient.centres, gradient.spreads],
+            move |factor, [], [x, centre, spread]| {
+                let (bound, ridge) = (l1 * factor, l2 * factor);
+                let rounding = 4.0 * f64::EPSILON * (centre.abs() + (ridge * x).abs());
+                let (radius, centre) = (
+                    scale * gradient.radius(spread) + rounding,
+                    scale * centre + (1.0 - scale) * ridge * x,
+                );
+                let term = |gradient: f64| {
+                    let taken = (ridge * x - gradient).max(-bound).min(bound);
+                    let rest = gradient + taken;
+                    let of_ridge = if rest == 0.0 { 0.0 } else { 0.5 * rest * (rest / ridge) };
+                    of_ridge + ((1.0 + 4.0 * f64::EPSILON) * bound * x.abs() - taken * x)
+                };
+                let (low, high) = (term(centre - radius), term(centre + radius));
+                [if factor == 0.0 {
+                    0.0
+                } else if low > high || low.is_nan() {
+                    low
+                } else {
+                    high
+                }]
+            },
+        );
         if sum.is_nan() { f64::INFINITY } else { sum }
     }
 

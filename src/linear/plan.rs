@@ -45,7 +45,9 @@ const MOST_GRAM_VARIABLES: usize = 1000;
 const LEAST_LOCKSTEP_ROW: usize = 24;
 
 /// The interior-point stage takes over after so many passes, or the cost of so many of its steps.
-const PATIENCE: (f64, f64) = (600.0, 6.0);
+const PATIENCE: (f64, f64) = (150.0, 4.0);
+/// With few variables [`Polish`] takes over instead, after so many passes.
+const BEFORE_POLISH: f64 = 100.0;
 /// It may come first up to so many passes for a step, and from this [`stiffness`].
 const VERY_STIFF: f64 = 100.0;
 const CHEAP_INTERIOR_STEP: f64 = 100.0;
@@ -75,6 +77,17 @@ pub(super) fn stages(
     let ending =
         || (has_l1.then(|| fitter(problem, newton)).into_iter()).chain([last(problem, newton)]);
     let first = first(problem, newton, (start, is_cold));
+    let capped = |first: Option<Box<dyn Stage>>, passes: f64| -> Vec<Box<dyn Stage>> {
+        first
+            .into_iter()
+            .chain(ending())
+            .map(|stage| Box::new(Capped { stage, passes }) as _)
+            .collect()
+    };
+    let has_gap_test = matches!(problem.stop, Stop::RelativeGap(_));
+    if has_l1 && has_gap_test && Polish::can_finish(problem) && !problem.losses.loss.has_corners() {
+        return capped(first, BEFORE_POLISH);
+    }
     let Some(interior) = interior_point(problem) else {
         return first.into_iter().chain(ending()).collect();
     };
@@ -82,12 +95,7 @@ pub(super) fn stages(
     let mut stages: Vec<_> = if is_cold && step <= CHEAP_INTERIOR_STEP && is_hard_margin(problem) {
         first.into_iter().filter(|stage| stage.kind() != StageKind::Continuation).collect()
     } else {
-        let passes = PATIENCE.0.max(PATIENCE.1 * step);
-        first
-            .into_iter()
-            .chain(ending())
-            .map(|stage| Box::new(Capped { stage, passes }) as _)
-            .collect()
+        capped(first, PATIENCE.0.max(PATIENCE.1 * step))
     };
     stages.push(Box::new(interior));
     stages.extend(ending());
@@ -140,12 +148,14 @@ fn interior_point(problem: &Problem) -> Option<InteriorPoint> {
     InteriorPoint::new(problem).filter(|_| suits)
 }
 
-/// Whether the data is wide and a ridge very weak. Newton's proofs then need a factor over all columns.
+/// Whether the penalty is so weak that the fit is one of a hard margin. Under a ridge on wide
+/// data, Newton's proofs then need a factor over all columns. Under an ℓ₁ penalty the fit is
+/// nearly a linear program, on which a working set changes a few weights at a time.
 fn is_hard_margin(problem: &Problem) -> bool {
     let Problem { design, penalties, .. } = problem;
-    penalties.l1 == 0.0
-        && design.stats.rows < design.matrix.columns()
-        && stiffness(problem) > VERY_STIFF
+    let is_wide = design.stats.rows < design.matrix.columns();
+    stiffness(problem) > VERY_STIFF
+        && if penalties.l1 > 0.0 { problem.width() == 1 } else { is_wide }
 }
 
 /// How many times C is above one at which the fit is easy, if it may be close to interpolation.

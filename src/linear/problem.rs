@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::Stop;
 use super::design::Design;
 use super::loss::{RowLosses, RowState};
 use super::penalty::Penalties;
 use super::restriction::{self, ColumnCopies, Heavy, Restriction};
-use super::Stop;
 use crate::double::{Double, Sum};
 use crate::matrix::{Column, Matrix, Precision};
 use crate::vector;

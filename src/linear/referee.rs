@@ -20,7 +20,7 @@ const STALENESS: f64 = 2.0;
 const SAMPLE_INFLATION: f64 = 100.0;
 /// A run gives up after so many unproved points whose estimate is this share of the allowed gap.
 /// More steps would only fit rounding.
-const MOST_FUTILE: usize = 4;
+const MOST_FUTILE: usize = 3;
 const FUTILE: f64 = 1e-4;
 
 /// A point, and all that is known there.
@@ -38,7 +38,13 @@ impl<'a> At<'a> {
     /// With the rows' slopes as the dual point.
     pub fn claim(self) -> Claim<'a> {
         let At { x, rows, value, gradient } = self;
-        Claim { x, value, duals: &rows.slopes, gradient: Some(gradient), curvatures: &rows.curvatures }
+        Claim {
+            x,
+            value,
+            duals: &rows.slopes,
+            gradient: Some(gradient),
+            curvatures: &rows.curvatures,
+        }
     }
 }
 
@@ -69,7 +75,8 @@ impl Verdict {
     pub fn of(goal: &Goal, findings: Findings) -> Self {
         let Findings { proof, separation, heavy, .. } = findings;
         let has_passed = proof.as_ref().is_some_and(|proof| goal.is_met_by(proof));
-        let excess = proof.as_ref().map_or(f64::MAX, |proof| proof.gap().map_or(0.0, |_| proof.excess()));
+        let excess =
+            proof.as_ref().map_or(f64::MAX, |proof| proof.gap().map_or(0.0, |_| proof.excess()));
         let criticality = if has_passed { goal.passed(excess) } else { goal.unproved(excess) };
         Self { criticality, has_passed, proof, estimate: None, separation, heavy }
     }
@@ -107,7 +114,9 @@ impl Referee {
         let plain = rough_gap(problem, at);
         if problem.penalties.free_columns == 0 && goal.admits(plain) {
             let verdict = match problem.needs_proof {
-                true => Verdict::of(&goal, certificate::certify(problem, at.claim(), &goal.request())),
+                true => {
+                    Verdict::of(&goal, certificate::certify(problem, at.claim(), &goal.request()))
+                }
                 false => by_estimate(&goal, plain + estimate::intercept_gap(problem, at)),
             };
             if verdict.has_passed {
@@ -137,10 +146,22 @@ impl Referee {
             return by_estimate(&goal, expected);
         }
         let is_thorough = self.failed_at.replace(expected).is_some();
-        let request = Request { is_thorough, ..request(problem, preconditioner, &goal, claim.value, 0.0) };
+        let request =
+            Request { is_thorough, ..request(problem, preconditioner, &goal, claim.value, 0.0) };
         let findings = certificate::certify(problem, claim, &request);
         self.is_out_of_reach = findings.is_out_of_reach;
-        if self.is_out_of_reach { by_estimate(&goal, expected) } else { Verdict::of(&goal, findings) }
+        let verdict = if self.is_out_of_reach {
+            by_estimate(&goal, expected)
+        } else {
+            Verdict::of(&goal, findings)
+        };
+        self.futile += usize::from(!verdict.has_passed && expected <= FUTILE * goal.allowed());
+        verdict
+    }
+
+    /// Whether further steps would only fit rounding.
+    pub fn has_given_up(&self) -> bool {
+        self.futile > MOST_FUTILE
     }
 
     /// No estimate of a relative gap can pass where f* is zero, so a tiny f is a reason of its own.
@@ -175,7 +196,8 @@ impl Referee {
         }
         let face = free.as_deref().map(|free| Face { free, shift: 0.0 });
         let decrement = preconditioner.decrement(problem, face, &slope);
-        let is_sampled = preconditioner.joint_block().is_some_and(|block| block.cost.sample_rows.is_some());
+        let is_sampled =
+            preconditioner.joint_block().is_some_and(|block| block.cost.sample_rows.is_some());
         let expected = tail.max(if is_sampled { STALENESS * decrement } else { decrement });
         if !goal.admits(expected) || !problem.needs_proof {
             return by_estimate(goal, expected);
@@ -188,7 +210,7 @@ impl Referee {
             self.failed_at = Some(decrement);
         }
         self.futile += usize::from(expected <= FUTILE * goal.allowed() && !self.is_out_of_reach);
-        Verdict::open(if self.futile > MOST_FUTILE { 0.0 } else { goal.barely_unproved(expected) })
+        Verdict::open(if self.has_given_up() { 0.0 } else { goal.barely_unproved(expected) })
     }
 
     /// A proof by the preconditioner's block; and if that seems to be at fault, by an exact one.
@@ -223,7 +245,8 @@ impl Referee {
     ) -> Verdict {
         if !self.is_out_of_reach {
             let request = request(problem, Some(preconditioner), goal, at.value, decrement);
-            let findings = certificate::certify(problem, at.claim(), &Request { is_thorough, ..request });
+            let findings =
+                certificate::certify(problem, at.claim(), &Request { is_thorough, ..request });
             self.is_out_of_reach = findings.is_out_of_reach;
             if !self.is_out_of_reach {
                 return Verdict::of(goal, findings);
@@ -252,7 +275,11 @@ pub(super) fn conclude(
 }
 
 fn by_estimate(goal: &Goal, expected: f64) -> Verdict {
-    if goal.admits(expected) { Verdict::estimated(goal, expected) } else { Verdict::open(goal.unproved(expected)) }
+    if goal.admits(expected) {
+        Verdict::estimated(goal, expected)
+    } else {
+        Verdict::open(goal.unproved(expected))
+    }
 }
 
 /// With the `preconditioner`'s block, if that has just the heavy columns.
@@ -265,6 +292,7 @@ fn request<'r>(
 ) -> Request<'r> {
     let heavy = preconditioner.map_or(0, |own| estimate::heavy_columns(problem, own, value));
     let block = preconditioner.and_then(Preconditioner::joint_block);
-    let block = block.filter(|block| block.cost.heavy.columns == heavy).map(|block| (block, decrement));
+    let block =
+        block.filter(|block| block.cost.heavy.columns == heavy).map(|block| (block, decrement));
     Request { heavy, block, ..goal.request() }
 }

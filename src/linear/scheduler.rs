@@ -79,11 +79,7 @@ impl<'f, 'o> Scheduler<'f, 'o> {
 
     /// Takes some problems through a first stage together, if they are several, and then each
     /// through its own plan.
-    fn solve_batch(
-        &self,
-        batch: Range<usize>,
-        solver: &Settings,
-    ) -> Result<Vec<Solved>, FitError> {
+    fn solve_batch(&self, batch: Range<usize>, solver: &Settings) -> Result<Vec<Solved>, FitError> {
         let started = Instant::now();
         let deadline = self.deadline.filter(|_| self.task.design.communicator.is_alone());
         let problems: Vec<_> = batch
@@ -103,8 +99,9 @@ impl<'f, 'o> Scheduler<'f, 'o> {
         let (mut points, mut are_cold): (Vec<_>, Vec<_>) = starts.unzip();
         let is_null = |problem: &Problem| plan::is_default(solver, problem.penalties.l1 > 0.0);
         let begun = problems.iter().zip(&points).zip(&are_cold);
-        let beginnings: Vec<_> =
-            begun.map(|((own, point), &is_cold)| Beginning::of(own, point, is_cold && is_null(own))).collect();
+        let beginnings: Vec<_> = begun
+            .map(|((own, point), &is_cold)| Beginning::of(own, point, is_cold && is_null(own)))
+            .collect();
         if batch.len() > 1 {
             points = Lockstep::run(&problems, points, &mut budgets);
             are_cold.fill(false);
@@ -115,7 +112,8 @@ impl<'f, 'o> Scheduler<'f, 'o> {
         let finish = each.map(|(((index, problem), (start, beginning)), mut budget)| {
             let started = Instant::now();
             let mut end = run_stages(problem, solver, start, &mut budget)?;
-            let mut report = budget.complete(end.report.take().expect("a plan ends in a run of the solver"));
+            let mut report =
+                budget.complete(end.report.take().expect("a plan ends in a run of the solver"));
             report.seconds = shared_seconds + started.elapsed().as_secs_f64();
             let (x, conclusion) = conclusion::conclude(problem, beginning, end, report);
             let mut shared = self.shared();
@@ -199,7 +197,11 @@ fn run_stages(
             break;
         }
     }
-    if Polish::suits(problem, &point) { budget.run(&Polish, problem, point) } else { Ok(point) }
+    if Polish::suits(problem, &point, budget) {
+        budget.run(&Polish, problem, point)
+    } else {
+        Ok(point)
+    }
 }
 
 /// Runs of `lanes` problems. A last one that is too short for sharing is taken apart.

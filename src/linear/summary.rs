@@ -16,8 +16,10 @@ pub(super) struct Solved {
 pub(super) fn report(task: &Task, solved: Vec<Solved>) -> FitReport {
     let Task { settings, labels, design, width, .. } = task;
     let conclusions = || solved.iter().map(|each| &each.conclusion);
-    let separations: Vec<_> =
-        solved.iter().filter_map(|each| Some((each.problem, each.conclusion.separation.as_ref()?))).collect();
+    let separations: Vec<_> = solved
+        .iter()
+        .filter_map(|each| Some((each.problem, each.conclusion.separation.as_ref()?)))
+        .collect();
     let mut warnings = labels.unknown_classes(&settings.class_weights);
     // An intercept alone separates only a problem of one class, whose weights are not in doubt.
     let warns = !separations.is_empty() && task.penalties.free_columns > 0;
@@ -32,16 +34,26 @@ pub(super) fn report(task: &Task, solved: Vec<Solved>) -> FitReport {
     let gaps: Option<Vec<Gap>> = conclusions().map(|each| each.gap.filter(|_| is_whole)).collect();
     let gap = gaps.as_deref().and_then(joint_gap);
     let problems: Vec<_> = conclusions().map(|each| each.report.clone()).collect();
-    let failures = problems.iter().map(|report| report.status).filter(|status| !status.is_converged());
+    let failures =
+        problems.iter().map(|report| report.status).filter(|status| !status.is_converged());
     let gradient_norms: Vec<_> = problems.iter().map(|report| report.gradient_norm).collect();
     FitReport {
-        status: failures.min_by_key(|&status| status == Status::Estimated).unwrap_or(Status::Converged),
+        status: failures
+            .min_by_key(|&status| status == Status::Estimated)
+            .unwrap_or(Status::Converged),
         objective: problems.iter().map(|report| report.value).sum(),
-        outcome: conclusions().map(|each| each.outcome).max().filter(|_| is_whole).unwrap_or(Outcome::Unproved),
+        outcome: conclusions()
+            .map(|each| each.outcome)
+            .max()
+            .filter(|_| is_whole)
+            .unwrap_or(Outcome::Unproved),
         gap,
         gap_proved: gap.is_some() && gaps.iter().flatten().all(|gap| gap.is_proved),
         separated_rows: separated_rows(task, &separations),
-        separating_directions: separations.iter().map(|&(problem, own)| direction(task, problem, own)).collect(),
+        separating_directions: separations
+            .iter()
+            .map(|&(problem, own)| direction(task, problem, own))
+            .collect(),
         aliased_columns: named(task, conclusions().flat_map(|each| &each.aliased)),
         unresolved_columns: named(task, conclusions().flat_map(|each| &each.unresolved)),
         gradient_norm: vector::norm(&gradient_norms),
@@ -60,7 +72,8 @@ pub(super) fn report(task: &Task, solved: Vec<Solved>) -> FitReport {
 /// The largest relative gap. Problems whose infimum is zero add their values, beside the others' optima.
 fn joint_gap(gaps: &[Gap]) -> Option<f64> {
     let largest = gaps.iter().filter_map(|gap| gap.relative).reduce(f64::max)?;
-    let vanishing: f64 = gaps.iter().filter(|gap| gap.relative.is_none()).map(|gap| gap.excess).sum();
+    let vanishing: f64 =
+        gaps.iter().filter(|gap| gap.relative.is_none()).map(|gap| gap.excess).sum();
     Some(largest + 1.001 * vanishing / gaps.iter().map(|gap| gap.least).sum::<f64>())
 }
 
@@ -76,8 +89,11 @@ fn separated_rows(task: &Task, separations: &[(usize, &Separation)]) -> Vec<usiz
         return Vec::new();
     }
     let (design, width) = (&task.design, task.width);
-    let is_separated = |&row: &usize| separations.iter().any(|own| own.1.scores()[row * width..][..width].contains(&true));
-    let own = (0..design.matrix.rows()).filter(is_separated).map(|row| (design.first_row + row) as f64);
+    let is_separated = |&row: &usize| {
+        separations.iter().any(|own| own.1.scores()[row * width..][..width].contains(&true))
+    };
+    let own =
+        (0..design.matrix.rows()).filter(is_separated).map(|row| (design.first_row + row) as f64);
     design.communicator.lists(own.collect()).into_iter().flatten().map(|row| row as usize).collect()
 }
 
@@ -86,10 +102,16 @@ fn direction(task: &Task, problem: usize, separation: &Separation) -> Separating
     let (design, width, variables) = (&task.design, task.width, separation.direction());
     let stored = variables.chunks_exact(width).take(design.columns.len()).enumerate();
     let used = stored.filter(|(_, weights)| weights.iter().any(|&weight| weight != 0.0));
-    let (columns, weights) = used.map(|(column, weights)| (task.column_index(column), weights.to_vec())).unzip();
+    let (columns, weights) =
+        used.map(|(column, weights)| (task.column_index(column), weights.to_vec())).unzip();
     let constant = design.intercept.constant().unwrap_or(0.0);
     let constants = super::weights::users_constants(design, variables, width, false);
-    SeparatingDirection { problem, columns, weights, intercepts: constants.iter().map(|own| constant * own).collect() }
+    SeparatingDirection {
+        problem,
+        columns,
+        weights,
+        intercepts: constants.iter().map(|own| constant * own).collect(),
+    }
 }
 
 fn summed_by_kind(mut stages: Vec<StageReport>) -> Vec<StageReport> {

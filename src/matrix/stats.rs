@@ -184,7 +184,8 @@ impl ColumnStats {
 
     /// The survey as numbers, to send to other processes.
     pub fn encode(&self) -> Vec<f64> {
-        let counts = [self.rows, self.columns, self.nonzeros, self.full_columns.len(), self.longest_row];
+        let counts =
+            [self.rows, self.columns, self.nonzeros, self.full_columns.len(), self.longest_row];
         let measures = [self.pairs, self.largest_squared_norm, self.largest_column.into()];
         let full = self.full_columns.iter().flat_map(|f| [f.column.into(), f.least, f.most]);
         let used = self.used_columns.iter().map(|&column| column.into());

@@ -1,8 +1,10 @@
 //! What "converged" promises: gaps that bound the true ones, on columns of any scale.
 
+use hessfree::Status;
 use hessfree::data::{Features, Model, ModelKind};
 use hessfree::linear::{
-    Examples, FitSettings, FitWarning, Intercept, Loss, Penalty, Stop, Trainer, fit,
+    Examples, FitReport, FitSettings, FitWarning, Intercept, Loss, Outcome, Penalty, Stop, Trainer,
+    fit,
 };
 use ndarray::{Array2, Axis, array, concatenate, s};
 
@@ -110,7 +112,7 @@ fn loose_gaps_bound_the_true_ones() {
 }
 
 #[test]
-fn too_many_free_weights_get_an_estimate_and_say_so() {
+fn thousands_of_free_levels_are_proved() {
     let (columns, mut random) = (2500, fastrand::Rng::with_seed(3));
     let indices: Vec<usize> = (0..4 * columns).map(|row| row % columns).collect();
     let y: Vec<f64> = indices.iter().map(|_| random.f64()).collect();
@@ -121,7 +123,49 @@ fn too_many_free_weights_get_an_estimate_and_say_so() {
     let report = fit(examples.unwrap(), &settings).unwrap().report;
     let mean = |row: usize| y[row % columns..].iter().step_by(columns).sum::<f64>() / 4.0;
     let optimum: f64 = y.iter().enumerate().map(|(row, y)| (y - mean(row)).powi(2)).sum();
-    assert!(report.status.is_converged() && !report.gap_proved && report.gap.unwrap() <= 1e-6);
+    assert!(report.status.is_converged() && report.gap_proved);
+    assert!(report.objective / optimum - 1.0 <= report.gap.unwrap() + 1e-14);
+}
+
+/// Least squares on `columns` with `length` of them in a row. Each row comes twice, with targets
+/// 1 above and below a plane, so that the least sum of squares is the number of rows.
+fn fit_twin_rows(columns: usize, length: usize, settings: &FitSettings) -> (FitReport, f64) {
+    let mut random = fastrand::Rng::with_seed(3);
+    let plane = Vec::from_iter((0..columns).map(|_| random.f64()));
+    let (mut indices, mut values, mut y) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..4 * columns {
+        let mut row = random.choose_multiple(0..columns, length);
+        row.sort_unstable();
+        let entries = Vec::from_iter(row.iter().map(|_| random.f64() - 0.5));
+        let score: f64 = row.iter().zip(&entries).map(|(&at, entry)| plane[at] * entry).sum();
+        for side in [-1.0, 1.0] {
+            indices.extend(&row);
+            values.extend(&entries);
+            y.push(score + side);
+        }
+    }
+    let offsets = Vec::from_iter((0..=y.len()).map(|row| row * length));
+    let features = Features::csr(columns, &offsets, &indices, &values).unwrap();
+    (fit(Examples::new(features, &y).unwrap(), settings).unwrap().report, y.len() as f64)
+}
+
+const SQUARES: Loss = Loss::SquaredRegression { dead_zone: 0.0 };
+
+#[test]
+fn too_many_free_weights_get_an_estimate_and_say_so() {
+    let (report, optimum) =
+        fit_twin_rows(4000, 30, &settings(SQUARES, Penalty::None, Intercept::None));
+    assert_eq!((report.status, report.outcome), (Status::Estimated, Outcome::Estimated));
+    assert!(!report.gap_proved && report.gap.unwrap() <= 1e-6);
+    assert!(report.objective / optimum - 1.0 <= 1e-6);
+}
+
+#[test]
+fn thousands_of_free_weights_beside_an_l1_penalty_end_near_the_optimum() {
+    let mut settings = settings(SQUARES, Penalty::L1, Intercept::None);
+    settings.penalty_factors = Some(Vec::from_iter((0..2300).map(|at| f64::from(at < 10) * 1e-9)));
+    let (report, optimum) = fit_twin_rows(2300, 3, &settings);
+    assert!(matches!(report.outcome, Outcome::Optimum | Outcome::Estimated), "{report:?}");
     assert!(report.objective / optimum - 1.0 <= 1e-6);
 }
 

@@ -73,7 +73,10 @@ impl<'d> PlainDual<'d> {
     /// Whether the gradient is that of the dual values, to within the rounding of its sums.
     fn is_consistent(&self) -> bool {
         let (problem, x) = (self.problem, self.claim.x);
-        let sums = problem.design.matrix.multiply_transposed_precisely(|at| self.values[at].into(), problem.width());
+        let sums = problem
+            .design
+            .matrix
+            .multiply_transposed_precisely(|at| self.values[at].into(), problem.width());
         let agrees = |(j, sum): (usize, &Sum)| {
             let ridge = problem.penalties.ridge(j) * x[j];
             let error = sum_roundoff(problem.design.column_terms()) * (sum.size + ridge.abs());
@@ -156,7 +159,8 @@ impl<'d> PlainDual<'d> {
     /// With errors that are bounded by norms.
     pub fn prove(&self, scores: &Scores) -> Option<Proof> {
         let imbalance = Imbalance::of(self.problem, &self.values);
-        let dual = plain_ranges(self.problem, &self.values, &self.gradient, &imbalance, scores.range());
+        let dual =
+            plain_ranges(self.problem, &self.values, &self.gradient, &imbalance, scores.range());
         Proof::new(self.problem, self.claim.x, scores, &dual)
     }
 
@@ -182,7 +186,8 @@ impl<'d> PlainDual<'d> {
         problem.losses.balance(&mut highs, &mut lows);
         let sums = problem.sum_rows_precisely(|at| Double { high: highs[at], low: lows[at] });
         let imbalance = Imbalance::of_sums(problem, &highs, &sums);
-        let (terms, moved) = (problem.design.column_terms() + problem.width(), imbalance.moves(problem));
+        let (terms, moved) =
+            (problem.design.column_terms() + problem.width(), imbalance.moves(problem));
         let (mut gradient, mut radii) = (Vec::new(), Vec::new());
         for (j, sum) in sums.iter().enumerate() {
             gradient.push((sum.value + Double::from(x[j]) * problem.penalties.ridge(j)).high);
@@ -190,7 +195,12 @@ impl<'d> PlainDual<'d> {
         }
         let (price, price_share) = imbalance.price(problem, scores.range());
         let (duals, gradient) = (Balls::exact(&highs), Balls::with_radii(&gradient, &radii));
-        Proof::new(problem, x, scores, &Feasible { duals, gradient, error_norm: None, price, price_share })
+        Proof::new(
+            problem,
+            x,
+            scores,
+            &Feasible { duals, gradient, error_norm: None, price, price_share },
+        )
     }
 }
 
@@ -212,4 +222,3 @@ pub(super) fn plain_ranges<'r>(
     let gradient = Balls { common: error, ..Balls::exact(gradient) };
     Feasible { duals: Balls::exact(duals), gradient, error_norm: Some(error), price, price_share }
 }
-

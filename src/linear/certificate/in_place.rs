@@ -4,10 +4,10 @@
 //! that they sum to zero on the free intercepts. The scores are gone by then, so the rows' part is
 //! bounded from the probabilities alone. Where that is too loose, the usual proof follows.
 
+use super::Proof;
 use super::dual::plain_ranges;
 use super::intercept::{Imbalance, Levelling};
 use super::scores::{largest_terms, plain_error, returned_variables};
-use super::Proof;
 use crate::double::UNDERFLOW;
 use crate::linear::loss::{RowBound, RowState};
 use crate::linear::problem::Problem;

@@ -154,7 +154,11 @@ pub(super) fn level(
     // Where the rows have too little curvature, the heavier side is scaled down in fact.
     if let (&[sum], false) = (&imbalance.sums[..], imbalance.is_level()) {
         let kept = 1.0 - 2.0 * sum.abs() / (imbalance.size / 1.001 + sum.abs());
-        vector::update(duals, [], |dual, []| if dual * sum.signum() > 0.0 { kept * dual } else { dual });
+        vector::update(
+            duals,
+            [],
+            |dual, []| if dual * sum.signum() > 0.0 { kept * dual } else { dual },
+        );
     }
     true
 }
@@ -184,12 +188,16 @@ impl Levelling {
 
     fn factor(problem: &Problem, curvatures: &[f64]) -> Cholesky {
         let (width, intercepts) = (problem.width(), problem.heaviest(Heavy::default()));
-        let part = intercepts.as_ref().map_or_else(|| problem.clone(), |own| problem.restricted(own));
+        let part =
+            intercepts.as_ref().map_or_else(|| problem.clone(), |own| problem.restricted(own));
         let hessian = joint_hessian(&part, curvatures);
         let unit = problem.design.intercept.constant().unwrap_or(1.0).powi(2);
         // A shift of all classes changes nothing, so the class of most curvature is held.
-        let held = (0..width).max_by(|&a, &b| hessian[a * (width + 1)].total_cmp(&hessian[b * (width + 1)]));
-        let entry = |i: usize, j: usize| (1.0 + f64::from(i == j && Some(i) == held)) * hessian[j * width + i] / unit;
+        let held = (0..width)
+            .max_by(|&a, &b| hessian[a * (width + 1)].total_cmp(&hessian[b * (width + 1)]));
+        let entry = |i: usize, j: usize| {
+            (1.0 + f64::from(i == j && Some(i) == held)) * hessian[j * width + i] / unit
+        };
         let mut factor = Cholesky::new(&vec![0.0; width], entry);
         factor.share(&problem.design.communicator);
         factor

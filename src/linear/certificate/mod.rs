@@ -20,6 +20,7 @@ mod pinned;
 mod proof;
 mod scores;
 mod separation;
+mod subgradient;
 #[cfg(test)]
 mod tests;
 mod vanishing;
@@ -32,6 +33,7 @@ pub(super) use in_place::certify_in_place;
 pub(super) use proof::Proof;
 use scores::Scores;
 pub(super) use separation::Separation;
+pub(super) use subgradient::proximal_step;
 pub(super) use vanishing::may_vanish;
 
 /// Weights to judge, and a guess at the dual point. Nothing else that a stage knows is trusted.
@@ -90,12 +92,12 @@ pub(super) fn certify(problem: &Problem, claim: Claim, request: &Request) -> Fin
 }
 
 fn climb(problem: &Problem, claim: Claim, request: &Request) -> Findings {
-    let has_free_columns = problem.penalties.free_columns > 0;
-    let scores = Scores::new(problem, claim, has_free_columns || problem.cancels(claim.x));
+    let needs_basis = problem.penalties.free_columns > 0 || request.basis.is_some();
+    let scores = Scores::new(problem, claim, needs_basis || problem.cancels(claim.x));
     if let Some(findings) = vanishing::at_once(problem, claim, &scores, request.tolerance) {
         return findings;
     }
-    if has_free_columns || request.basis.is_some() {
+    if needs_basis {
         return pinned::certify(problem, claim, &scores, request);
     }
     let dual = PlainDual::corrected(problem, claim, &scores, request);

@@ -8,16 +8,16 @@
 use super::basis::{Basis, Columns};
 use super::proof::Feasible;
 use super::scores::Scores;
-use super::{Claim, Findings, Proof, Request, Separation, vanishing};
+use super::{Claim, Findings, Proof, Request, Separation, subgradient, vanishing};
 use crate::double::{Double, Sum, UNDERFLOW, sum_roundoff};
 use crate::linear::loss::Balls;
 use crate::linear::problem::Problem;
 use crate::vector;
 
 const MOST_ROUNDS: usize = 40;
+/// So few variables are all pinned.
+const FEW_VARIABLES: usize = 64;
 const MOST_BASES: usize = 16;
-/// The times that variables at zero which pull too hard are pinned as well.
-const MOST_GROWTHS: usize = 3;
 /// Dual values keep this share of the tolerance away from their domain's edges, other than zero, so
 /// that a correction has room.
 const ROOM: f64 = 1e-3;
@@ -26,31 +26,32 @@ const ROOM_RANGE: [f64; 2] = [1e-13, 1e-9];
 const FADING: f64 = 0.05;
 /// So do those that are, all together, this share of the allowed gap.
 const NEGLIGIBLE: f64 = 1e-4;
-/// An ℓ₁ term that is this share of the allowed gap is left out of the dual.
-const SLIGHT: f64 = 0.1;
+/// The ℓ₁ term's subgradient is chosen to within this share of the allowed gap.
+const SLIGHT: f64 = 0.01;
 /// The last correction is only bounded once its energy is this share of the allowed gap, for each
 /// score. Until then, it is made.
 const FINE: f64 = 1e-12;
 /// A round that leaves this share of the energy has met the arithmetic's limit.
 const STALLED: f64 = 0.25;
 
-pub(super) fn certify(problem: &Problem, claim: Claim, scores: &Scores, request: &Request) -> Findings {
-    let own = request.basis.is_none().then(|| Columns::new(problem, heavy_columns(problem, claim, scores, request)));
-    let Some(columns) = request.basis.map(|given| given.0).or(own.as_ref().and_then(Option::as_ref)) else {
+pub(super) fn certify(
+    problem: &Problem,
+    claim: Claim,
+    scores: &Scores,
+    request: &Request,
+) -> Findings {
+    let own = request
+        .basis
+        .is_none()
+        .then(|| Columns::new(problem, heavy_columns(problem, claim, scores, request)));
+    let Some(columns) =
+        request.basis.map(|given| given.0).or(own.as_ref().and_then(Option::as_ref))
+    else {
         return Findings { is_out_of_reach: true, ..Findings::default() };
     };
     let mut dual = PinnedDual::new(problem, columns, claim, scores, request);
-    let mut findings = Findings::default();
-    for _ in 0..=MOST_GROWTHS {
-        let Some((proof, gradient)) = dual.settle() else {
-            findings.is_out_of_reach = dual.is_out_of_reach;
-            break;
-        };
-        findings.proof = Proof::better(findings.proof, proof);
-        if findings.is_enough(request) || !dual.pin_violators(&gradient) {
-            break;
-        }
-    }
+    let mut findings = Findings::of(dual.settle());
+    findings.is_out_of_reach = dual.is_out_of_reach;
     if let Some(basis) = dual.basis().filter(|_| problem.penalties.free_columns > 0) {
         findings.separation = Separation::search(problem, columns, basis, claim.x);
     }
@@ -64,10 +65,14 @@ pub(super) fn certify(problem: &Problem, claim: Claim, scores: &Scores, request:
 
 /// The request's heavy columns, or more if the last bits of α would move their sums too far.
 fn heavy_columns(problem: &Problem, claim: Claim, scores: &Scores, request: &Request) -> usize {
+    if problem.variables() <= FEW_VARIABLES {
+        return usize::MAX;
+    }
     let length = problem.total(vector::dot(claim.duals, claim.duals)).sqrt();
     let squares = problem.copies.squared_norms(problem.design, problem.penalties);
     let is_noisy = |(column, square): &(usize, &f64)| {
-        let error = f64::EPSILON * length * square.sqrt() / problem.penalties.factor(column * problem.width());
+        let error = f64::EPSILON * length * square.sqrt()
+            / problem.penalties.factor(column * problem.width());
         problem.penalties.worth_of_error(error, &[], scores.value) > NEGLIGIBLE * request.allowed
     };
     request.heavy.max(squares.iter().enumerate().filter(is_noisy).count())
@@ -85,7 +90,13 @@ fn fading_scores(problem: &Problem) -> Vec<bool> {
 }
 
 /// The claim's dual values, drawn in from the edges, and without those that are negligible.
-fn first_duals(problem: &Problem, scores: &[f64], claim: Claim, request: &Request, fades: &[bool]) -> Vec<f64> {
+fn first_duals(
+    problem: &Problem,
+    scores: &[f64],
+    claim: Claim,
+    request: &Request,
+    fades: &[bool],
+) -> Vec<f64> {
     let count = (problem.design.stats.rows * problem.width()) as f64;
     let (mut duals, least) = (claim.duals.to_vec(), NEGLIGIBLE * request.allowed / count);
     for (at, dual) in duals.iter_mut().enumerate() {
@@ -110,6 +121,8 @@ struct PinnedDual<'d> {
     part_x: Vec<f64>,
     pinned: Vec<bool>,
     targets: Vec<f64>,
+    /// Whether the ℓ₁ term's part of those is chosen for each basis.
+    chooses: bool,
     highs: Vec<f64>,
     lows: Vec<f64>,
     fades: Vec<bool>,
@@ -130,16 +143,22 @@ impl<'d> PinnedDual<'d> {
         scores: &'d Scores,
         request: &'d Request<'d>,
     ) -> Self {
-        let (part, part_x, fades) = (columns.part(problem), columns.gather(claim.x), fading_scores(problem));
+        let (part, part_x, fades) =
+            (columns.part(problem), columns.gather(claim.x), fading_scores(problem));
         let penalties = part.penalties;
-        let is_slight = penalties.sparse_value(&part_x) <= SLIGHT * request.allowed && !vector::is_zero(&part_x);
-        let l1 = |j: usize| if is_slight { 0.0 } else { penalties.l1 * penalties.factor(j) };
-        let pinned: Vec<bool> = (0..part_x.len()).map(|j| l1(j) == 0.0 || part_x[j] != 0.0).collect();
-        let targets = (0..part_x.len()).map(|j| -l1(j).copysign(part_x[j])).collect();
+        let bound = |j: usize| penalties.l1 * penalties.factor(j);
+        // Where there are too many to choose for, those in use are pinned to their bounds.
+        let chooses = penalties.l1 > 0.0 && part_x.len() <= subgradient::MOST_VARIABLES;
+        let pinned: Vec<bool> =
+            (0..part_x.len()).map(|j| chooses || bound(j) == 0.0 || part_x[j] != 0.0).collect();
+        let targets = (0..part_x.len())
+            .map(|j| if chooses { 0.0 } else { -bound(j).copysign(part_x[j]) })
+            .collect();
         let mut highs = first_duals(problem, &scores.values, claim, request, &fades);
         let mut lows = vec![0.0; highs.len()];
         problem.losses.balance(&mut highs, &mut lows);
-        let given = request.basis.and_then(|given| given.1).filter(|basis| basis.pinned() == pinned);
+        let given =
+            request.basis.and_then(|given| given.1).filter(|basis| basis.pinned() == pinned);
         Self {
             problem,
             columns,
@@ -150,6 +169,7 @@ impl<'d> PinnedDual<'d> {
             part_x,
             pinned,
             targets,
+            chooses,
             highs,
             lows,
             fades,
@@ -166,26 +186,38 @@ impl<'d> PinnedDual<'d> {
         self.own.as_ref().or(self.given)
     }
 
-    /// Corrects α until what is left can be bounded. Gives the proof if its gap is finite, and the
-    /// part's gradient. `None` if the corrections fail.
-    fn settle(&mut self) -> Option<(Option<Proof>, Vec<f64>)> {
+    /// Corrects α until what is left can be bounded.
+    fn settle(&mut self) -> Option<Proof> {
         let count = (self.problem.design.stats.rows * self.problem.width()) as f64;
         let (mut before, mut wanted) = (f64::INFINITY, FINE * self.request.allowed / count);
         for _ in 0..MOST_ROUNDS {
             self.ensure_basis()?;
-            let (basis, sums) = (self.basis()?, self.sums(&self.part));
-            let residual = self.residual(&sums);
-            let (changes, step) = basis.correction(&self.part, &residual, 0.05 * self.request.allowed);
-            let has_stalled = step.energy >= STALLED * before && step.energy <= self.request.allowed / count;
+            let sums = self.sums(&self.part);
+            if self.chooses && before == f64::INFINITY {
+                self.targets.fill(0.0);
+                let (residual, accuracy) = (self.residual(&sums), SLIGHT * self.request.allowed);
+                self.targets =
+                    subgradient::best(&self.part, self.basis()?, &self.part_x, &residual, accuracy)
+                        .values;
+                vector::scale(-1.0, &mut self.targets);
+            }
+            let (basis, residual) = (self.basis()?, self.residual(&sums));
+            let (changes, step) =
+                basis.correction(&self.part, &residual, 0.05 * self.request.allowed);
+            let has_stalled =
+                step.energy >= STALLED * before && step.energy <= self.request.allowed / count;
             if step.energy <= wanted || has_stalled {
                 let (proof, bound) = self.prove(basis, &sums, &residual);
-                let is_enough = proof.as_ref().is_some_and(|own| own.is_within(self.request.allowed));
+                let is_enough =
+                    proof.as_ref().is_some_and(|own| own.is_within(self.request.allowed));
                 if is_enough || has_stalled || !bound {
-                    return Some((proof, self.gradient(&self.part, &self.part_x, &sums)));
+                    return proof;
                 }
                 wanted = FINE * step.energy;
             }
-            if !(0.0..=8.0 * self.scores.value).contains(&step.energy) || self.problem.is_interrupted() {
+            if !(0.0..=8.0 * self.scores.value).contains(&step.energy)
+                || self.problem.is_interrupted()
+            {
                 break;
             }
             for (j, (target, step)) in self.targets.iter_mut().zip(&step.variables).enumerate() {
@@ -201,10 +233,18 @@ impl<'d> PinnedDual<'d> {
 
     fn ensure_basis(&mut self) -> Option<()> {
         if self.basis().is_none() && self.bases < MOST_BASES {
-            let weights = self.problem.losses.correction_weights(&self.scores.values, &self.highs, &self.curvatures);
+            let weights = self.problem.losses.correction_weights(
+                &self.scores.values,
+                &self.highs,
+                &self.curvatures,
+            );
             let serves = |basis: &&Basis| {
                 let differs = |(&old, &new): (&f64, &f64)| old > 2.0 * new || new > 2.0 * old;
-                !self.problem.design.communicator.any(basis.weights().iter().zip(&weights).any(differs))
+                !self
+                    .problem
+                    .design
+                    .communicator
+                    .any(basis.weights().iter().zip(&weights).any(differs))
             };
             self.given = self.offered.take().filter(serves);
             if self.given.is_some() {
@@ -223,7 +263,8 @@ impl<'d> PinnedDual<'d> {
     }
 
     fn gradient(&self, on: &Problem, x: &[f64], sums: &[Sum]) -> Vec<f64> {
-        let entry = |(j, sum): (usize, &Sum)| (sum.value + Double::from(x[j]) * on.penalties.ridge(j)).high;
+        let entry =
+            |(j, sum): (usize, &Sum)| (sum.value + Double::from(x[j]) * on.penalties.ridge(j)).high;
         sums.iter().enumerate().map(entry).collect()
     }
 
@@ -249,11 +290,17 @@ impl<'d> PinnedDual<'d> {
         }
         // Half the room is used up before a value counts as cut short, or those at the edge always would.
         let (mut clipped, reach) = (self.highs.clone(), reach(self.request));
-        let count = losses.move_duals(&self.scores.values, &mut clipped, &mut changes, 0.5 + 0.5 * reach);
+        let count =
+            losses.move_duals(&self.scores.values, &mut clipped, &mut changes, 0.5 + 0.5 * reach);
         let is_cut = self.problem.design.communicator.any(count > 0.0);
         if is_cut {
             vector::update(&mut self.curvatures, [&changes], |curvature, [kept]| curvature * kept);
-            losses.move_duals(&self.scores.values, &mut self.highs, &mut vec![0.0; changes.len()], reach);
+            losses.move_duals(
+                &self.scores.values,
+                &mut self.highs,
+                &mut vec![0.0; changes.len()],
+                reach,
+            );
             self.lows.fill(0.0);
         }
         losses.balance(&mut self.highs, &mut self.lows);
@@ -267,14 +314,26 @@ impl<'d> PinnedDual<'d> {
         let existence = basis.existence(&self.part, residual, terms);
         let each = [&existence.radii[..], &self.highs, basis.weights()];
         let totals = vector::sweep([], each, |_, [], [radius, dual, weight]| {
-            [radius, dual.abs(), f64::from(weight == 0.0 && dual != 0.0)]
+            [radius, radius * radius, dual.abs(), f64::from(weight == 0.0 && dual != 0.0)]
         });
-        let [moved, size, unweighted] = design.communicator.total(totals).map(|total| 1.001 * total);
+        let [moved, squares, size, unweighted] =
+            design.communicator.total(totals).map(|total| 1.001 * total);
         let whole = (!self.columns.are_all()).then(|| self.sums(problem));
         let whole = whole.as_deref().unwrap_or(sums);
-        let common = moved * design.largest_squared_row_norm().sqrt().max(design.row_norm_bound()) + UNDERFLOW;
+        // The correction moves the sum of a column that is not pinned by at most the product of norms.
+        let (norms, length) =
+            (problem.copies.squared_norms(design, problem.penalties), squares.sqrt() + 1e-140);
+        let constant =
+            design.intercept.constant().unwrap_or(0.0).powi(2) * design.stats.rows as f64;
+        let drift = |j: usize| {
+            1.001 * length * (norms.get(j / problem.width()).unwrap_or(&constant).sqrt() + 1e-140)
+        };
         let mut gradient = self.gradient(problem, self.x, whole);
-        let mut radii: Vec<f64> = whole.iter().map(|sum| sum.error(terms) + 1.001 * common).collect();
+        let mut radii: Vec<f64> = whole
+            .iter()
+            .enumerate()
+            .map(|(j, sum)| sum.error(terms) + drift(j) + UNDERFLOW)
+            .collect();
         let places = self.columns.places(self.x.len());
         for (j, &place) in places.iter().enumerate().filter(|own| self.pinned[own.0]) {
             gradient[place] = self.targets[j];
@@ -286,9 +345,15 @@ impl<'d> PinnedDual<'d> {
             let (j, leak) = (null.variable, null.leak * (size + moved));
             if self.part.penalties.is_free(j) {
                 let is_sound = null.entries.iter().all(|&(k, _)| self.targets[k] == 0.0);
-                price += if is_sound { leak * self.part_x[j].abs() } else { f64::INFINITY };
+                let left = sums[j].value.high.abs() + sums[j].error(terms) + drift(places[j]);
+                price += if is_sound {
+                    1.001 * left.min(leak) * self.part_x[j].abs()
+                } else {
+                    f64::INFINITY
+                };
             } else {
-                let sizes: f64 = null.entries.iter().map(|&(k, own)| (own * self.targets[k]).abs()).sum();
+                let sizes: f64 =
+                    null.entries.iter().map(|&(k, own)| (own * self.targets[k]).abs()).sum();
                 gradient[places[j]] = self.targets[j] - null.dot(&self.targets);
                 radii[places[j]] = leak + sum_roundoff(null.entries.len()) * sizes;
             }
@@ -301,27 +366,11 @@ impl<'d> PinnedDual<'d> {
             price_share: 0.0,
         };
         let proof = Proof::new(problem, self.x, self.scores, &dual);
-        let unpinned = !self.columns.are_all() || self.pinned.contains(&false);
-        let worth = problem.penalties.worth_of_error(common, self.x, self.scores.value);
+        let worth =
+            problem.penalties.worth_of_error(vector::norm(&radii), self.x, self.scores.value);
         let count = (design.stats.rows * problem.width()) as f64;
-        let matters = existence.energy * count + f64::from(unpinned) * worth > NEGLIGIBLE * self.request.allowed;
+        let matters = existence.energy * count + price + worth > NEGLIGIBLE * self.request.allowed;
         let may_lack_room = proof.is_none() && existence.energy > 0.0;
         (proof, matters || may_lack_room)
-    }
-
-    /// Pins, within their bounds, the variables at zero whose `gradient` is beyond those. Says whether
-    /// there were any.
-    fn pin_violators(&mut self, gradient: &[f64]) -> bool {
-        let (penalties, mut grew) = (self.part.penalties, false);
-        for (j, &slope) in gradient.iter().enumerate() {
-            let bound = penalties.l1 * penalties.factor(j);
-            if !self.pinned[j] && slope.abs() > bound {
-                (self.pinned[j], self.targets[j], grew) = (true, bound.copysign(slope), true);
-            }
-        }
-        if grew {
-            (self.own, self.given) = (None, None);
-        }
-        grew
     }
 }

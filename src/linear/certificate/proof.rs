@@ -16,6 +16,7 @@ pub(in crate::linear) struct Proof {
     value: f64,
     excess: f64,
     least: f64,
+    doubt: f64,
 }
 
 /// A feasible dual point, known only to lie in these ranges.
@@ -32,7 +33,12 @@ pub(super) struct Feasible<'f> {
 
 impl Proof {
     /// The proof by a dual point, unless its gap leaves no f* above zero.
-    pub(super) fn new(problem: &Problem, x: &[f64], scores: &Scores, dual: &Feasible) -> Option<Self> {
+    pub(super) fn new(
+        problem: &Problem,
+        x: &[f64],
+        scores: &Scores,
+        dual: &Feasible,
+    ) -> Option<Self> {
         let scale = dual.scale(problem, x, scores.value);
         let rows = problem.losses.bound(scores.balls(), dual.duals, scale);
         Self::of_parts(problem, x, rows, dual, scale)
@@ -52,14 +58,20 @@ impl Proof {
         let terms = of_rows + dual.penalty_gap(problem, x, scale) + dual.price;
         let excess = terms + dual.price_share * (loss + doubt + of_rows);
         let rounding = sum_roundoff(problem.design.column_terms() + x.len());
-        let (excess, least) = ((1.0 + rounding) * excess, (1.0 - rounding) * value - doubt - excess);
-        (least > 0.0 && excess >= 0.0)
-            .then(|| Self { fingerprint: fingerprint(x), value, excess, least })
+        let (excess, least) =
+            ((1.0 + rounding) * excess, (1.0 - rounding) * value - doubt - excess);
+        (least > 0.0 && excess >= 0.0).then(|| Self {
+            fingerprint: fingerprint(x),
+            value,
+            excess,
+            least,
+            doubt,
+        })
     }
 
     /// That of an infimum of zero, for which the caller has the evidence.
     pub(super) fn of_zero(x: &[f64], value: f64) -> Self {
-        Self { fingerprint: fingerprint(x), value, excess: value, least: 0.0 }
+        Self { fingerprint: fingerprint(x), value, excess: value, least: 0.0, doubt: 0.0 }
     }
 
     pub(super) fn better(first: Option<Self>, second: Option<Self>) -> Option<Self> {
@@ -73,6 +85,11 @@ impl Proof {
     /// f at the weights that the user gets.
     pub fn value(&self) -> f64 {
         self.value
+    }
+
+    /// About the most that rounding may have moved that.
+    pub fn doubt(&self) -> f64 {
+        self.doubt
     }
 
     /// At least f − f*.
@@ -106,7 +123,8 @@ impl Feasible<'_> {
 
     pub fn penalty_gap(&self, problem: &Problem, x: &[f64], scale: f64) -> f64 {
         let penalties = problem.penalties;
-        let gap = match self.error_norm.filter(|_| penalties.l1 == 0.0 && penalties.has_penalised()) {
+        let gap = match self.error_norm.filter(|_| penalties.l1 == 0.0 && penalties.has_penalised())
+        {
             // A ridge's gap is a squared norm, so the triangle inequality holds for its root.
             Some(error) => {
                 let plain = penalties.gap_bound(x, Balls::exact(self.gradient.centres), scale);

@@ -13,8 +13,9 @@ pub(super) struct Scores {
     pub values: Vec<f64>,
     /// The error of each is at most this, and a unit in its last place.
     common_error: f64,
-    /// If the sums were compensated: each one's further error, and the sum of its terms' sizes in
-    /// the user's columns.
+    /// If the sums were compensated: each one's lower half, its further error with that, and the
+    /// sum of its terms' sizes in the user's columns.
+    lows: Vec<f64>,
     errors: Vec<f64>,
     pub sizes: Vec<f64>,
     /// About f, as it was claimed.
@@ -23,7 +24,11 @@ pub(super) struct Scores {
 
 impl Scores {
     pub fn new(problem: &Problem, claim: Claim, compensated: bool) -> Self {
-        let scores = if compensated { Self::precise(problem, claim.x) } else { Self::plain(problem, claim.x) };
+        let scores = if compensated {
+            Self::precise(problem, claim.x)
+        } else {
+            Self::plain(problem, claim.x)
+        };
         Self { value: claim.value, ..scores }
     }
 
@@ -34,7 +39,15 @@ impl Scores {
     /// f, where these are the scores of `x`.
     pub fn objective(&self, problem: &Problem, x: &[f64]) -> f64 {
         let mut rows = RowState { scores: self.values.clone(), ..RowState::default() };
-        problem.total(problem.losses.evaluate(&mut rows)) + problem.penalties.value(x)
+        let mut losses = Cow::Borrowed(&*problem.losses);
+        if self.is_compensated() && losses.loss.dead_zone().is_some() {
+            // An error is far smaller than its score, and has room for the score's lower half.
+            vector::update(&mut rows.scores, [&losses.targets, &self.lows], |z, [y, low]| {
+                (z - y) + low
+            });
+            losses.to_mut().targets.fill(0.0);
+        }
+        problem.total(losses.evaluate(&mut rows)) + problem.penalties.value(x)
     }
 
     pub fn is_compensated(&self) -> bool {
@@ -45,7 +58,14 @@ impl Scores {
         let (returned, mut values) = (returned_variables(problem, x), Vec::new());
         problem.score(&returned, &mut values);
         let common_error = 2.0 * UNDERFLOW + plain_error(problem, &returned);
-        Self { values, common_error, errors: Vec::new(), sizes: Vec::new(), value: f64::INFINITY }
+        Self {
+            values,
+            common_error,
+            lows: Vec::new(),
+            errors: Vec::new(),
+            sizes: Vec::new(),
+            value: f64::INFINITY,
+        }
     }
 
     pub fn precise(problem: &Problem, x: &[f64]) -> Self {
@@ -54,7 +74,9 @@ impl Scores {
         let shifts = design.centring_shift(x, width);
         let constants = weights::users_constants(design, x, width, problem.losses.is_softmax());
         let stored = design.columns.len() * width;
-        for ((variable, shift), constant) in variables[stored..].iter_mut().zip(&shifts).zip(constants) {
+        for ((variable, shift), constant) in
+            variables[stored..].iter_mut().zip(&shifts).zip(constants)
+        {
             *variable = shift.value + constant.into();
         }
         let mut sums = problem.multiply_precisely(&variables);
@@ -62,10 +84,16 @@ impl Scores {
             sum.size += shifts[at % width].size;
             sum.add_product(problem.offsets.map_or(0.0, |all| all[at]).into(), 1.0);
         }
+        // A multinomial loss ignores what a row's scores have in common, which would cost them digits.
+        for row in sums.chunks_exact_mut(width).filter(|_| problem.losses.is_softmax()) {
+            let top = row.iter().map(|sum| sum.value.high).fold(f64::MIN, f64::max);
+            row.iter_mut().for_each(|sum| sum.add_product(top.into(), -1.0));
+        }
         let terms = design.row_terms() + design.columns.centres().len();
         Self {
             values: sums.iter().map(|sum| sum.value.high).collect(),
             common_error: UNDERFLOW,
+            lows: sums.iter().map(|sum| sum.value.low).collect(),
             errors: sums.iter().map(|sum| sum.value.low.abs() + sum.error(terms)).collect(),
             sizes: sums.iter().map(|sum| sum.size).collect(),
             value: f64::INFINITY,

@@ -3,8 +3,8 @@
 
 use super::scores::Scores;
 use super::{Claim, Findings, Proof, Separation};
-use crate::linear::problem::Problem;
 use crate::linear::null_model;
+use crate::linear::problem::Problem;
 use crate::vector;
 
 /// A target is met within this share of the sizes of the terms in its row's score.
@@ -29,7 +29,8 @@ pub(in crate::linear) fn may_vanish(problem: &Problem, value: f64, tolerance: f6
     loss.has_asymptotes()
         && (value <= NOTHING * costs && null_model::value(problem) <= NOTHING * costs
             || has_free_columns && value <= share * null_model::value(problem))
-        || !loss.is_logistic() && value <= costs * loss_at(problem, 30.0 * MET * problem.score_unit())
+        || !loss.is_logistic()
+            && value <= costs * loss_at(problem, 30.0 * MET * problem.score_unit())
 }
 
 /// The findings where the weights themselves are the evidence.
@@ -76,9 +77,15 @@ fn is_spent(problem: &Problem, value: f64, tolerance: f64) -> bool {
 }
 
 /// Whether the free weights meet the targets of all rows that are not separated.
-fn meets_targets(problem: &Problem, x: &[f64], scores: &Scores, separation: Option<&Separation>) -> bool {
+fn meets_targets(
+    problem: &Problem,
+    x: &[f64],
+    scores: &Scores,
+    separation: Option<&Separation>,
+) -> bool {
     let (losses, unit) = (&problem.losses, problem.score_unit());
-    let penalised = problem.penalties.sweep([], [x], |factor, [], [x]| [f64::from(factor > 0.0) * x.abs()]);
+    let penalised =
+        problem.penalties.sweep([], [x], |factor, [], [x]| [f64::from(factor > 0.0) * x.abs()]);
     let reach = problem.design.largest_squared_row_norm().sqrt() * penalised[0];
     let most = total_cost(problem) * loss_at(problem, 2.0 * MET * LARGEST_TERMS * unit);
     if losses.loss.is_logistic()
@@ -97,7 +104,8 @@ fn meets_targets(problem: &Problem, x: &[f64], scores: &Scores, separation: Opti
             let least = f64::from(losses.loss.model_kind().has_log_link());
             let size = target.abs() + least + scores.sizes[row].min(LARGEST_TERMS * unit);
             sums[0] += if recessions[row] == 0.0 { cost * each[row] } else { f64::INFINITY };
-            sums[1] += if recessions[row] == 0.0 { cost * loss_at(problem, MET * size) } else { 0.0 };
+            sums[1] +=
+                if recessions[row] == 0.0 { cost * loss_at(problem, MET * size) } else { 0.0 };
         }
     }
     let [loss, rounding] = problem.design.communicator.total(sums);

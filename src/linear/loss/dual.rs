@@ -117,7 +117,12 @@ impl RowLosses {
     /// The weights W by which a correction W·X·s moves the `duals`: the rows' `curvatures`, within
     /// what each dual value's room in its domain allows. A weight is zero only where the dual value
     /// is, as long as those at an edge other than zero have been drawn in from it.
-    pub fn correction_weights(&self, scores: &[f64], duals: &[f64], curvatures: &[f64]) -> Vec<f64> {
+    pub fn correction_weights(
+        &self,
+        scores: &[f64],
+        duals: &[f64],
+        curvatures: &[f64],
+    ) -> Vec<f64> {
         let mut weights = vec![0.0; duals.len()];
         with_scalar_loss!(
             self,
@@ -143,7 +148,8 @@ impl RowLosses {
         for first in (0..highs.len()).step_by(self.width) {
             let Some(own) = self.own_class(first) else { return };
             let others = (first..first + self.width).filter(|&at| at != own);
-            let sum = others.fold(Double::default(), |sum, at| sum + Double { high: highs[at], low: lows[at] });
+            let sum = others
+                .fold(Double::default(), |sum, at| sum + Double { high: highs[at], low: lows[at] });
             (highs[own], lows[own]) = (-sum.high, -sum.low);
         }
     }

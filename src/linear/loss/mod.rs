@@ -34,6 +34,8 @@ mod elementary;
 mod in_place;
 mod kind;
 mod logistic;
+#[cfg(test)]
+pub(super) mod reference;
 mod scalar;
 mod softmax;
 mod softmax_dual;
@@ -264,7 +266,10 @@ impl RowLosses {
     /// For a multinomial loss, each class's summed cost in all processes.
     pub fn class_costs(&self, communicator: &Communicator) -> Vec<f64> {
         let mut sums = vec![0.0; self.width];
-        self.targets.iter().zip(&self.costs).for_each(|(&class, cost)| sums[class as usize] += cost);
+        self.targets
+            .iter()
+            .zip(&self.costs)
+            .for_each(|(&class, cost)| sums[class as usize] += cost);
         communicator.sum(&mut sums);
         sums
     }
@@ -278,7 +283,8 @@ impl RowLosses {
         out: &mut [f64],
     ) {
         let common = offsets.map_or(0.0, |offsets| {
-            let sums = vector::sweep([], [offsets, &self.costs], |_, [], [o, cost]| [cost * o, cost]);
+            let sums =
+                vector::sweep([], [offsets, &self.costs], |_, [], [o, cost]| [cost * o, cost]);
             let [weighted, weight] = communicator.total(sums);
             weighted / weight
         });

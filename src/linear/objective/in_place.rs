@@ -130,7 +130,8 @@ impl Objective for InPlace<'_> {
             self.failures += usize::from(!self.verdict.has_passed);
             if !self.verdict.has_passed {
                 let has_given_up = self.failures >= MOST_FAILURES;
-                self.verdict = Verdict::open(if has_given_up { 0.0 } else { goal.barely_unproved(plain) });
+                self.verdict =
+                    Verdict::open(if has_given_up { 0.0 } else { goal.barely_unproved(plain) });
             }
         }
         Ok(self.verdict.criticality)

@@ -151,9 +151,17 @@ impl Block {
     }
 
     /// The same without changing the block. If its own factors do not suit, `spare` ones are made.
-    pub fn solve_beside(&self, spare: &mut Factors, whole: &Problem, face: Option<Face>, v: &mut [f64]) {
-        let (free, shift) = (face.map(|face| self.on_face(face.free)), face.map_or(0.0, |face| face.shift));
-        let suit = |factors: &Factors| factors.of.as_ref().is_some_and(|of| of.0 == free && of.1 == shift);
+    pub fn solve_beside(
+        &self,
+        spare: &mut Factors,
+        whole: &Problem,
+        face: Option<Face>,
+        v: &mut [f64],
+    ) {
+        let (free, shift) =
+            (face.map(|face| self.on_face(face.free)), face.map_or(0.0, |face| face.shift));
+        let suit =
+            |factors: &Factors| factors.of.as_ref().is_some_and(|of| of.0 == free && of.1 == shift);
         let has_own = suit(&self.factors);
         if !has_own && !suit(spare) {
             spare.each.clear();

@@ -21,9 +21,10 @@ impl Stage for Capped {
         start: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        budget.cap = Some((problem.passes.clone(), self.passes));
-        let end =
-            if budget.is_cut_short() { Ok(start) } else { self.stage.run(problem, start, budget) };
+        budget.cap = (!start.has_passed()).then(|| (problem.passes.clone(), self.passes));
+        // A plan may end here, and only the solver's run leaves a report.
+        let is_skipped = budget.is_cut_short() && self.kind() != StageKind::NewtonKrylov;
+        let end = if is_skipped { Ok(start) } else { self.stage.run(problem, start, budget) };
         budget.cap = None;
         end
     }

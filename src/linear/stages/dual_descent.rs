@@ -50,7 +50,8 @@ impl Stage for DualDescent {
     ) -> Result<Evaluated, FitError> {
         let Family::Distance(loss) = problem.losses.family() else { return Ok(start) };
         let mut descent = Descent::new(problem, loss);
-        let (mut point, tolerance, mut referee) = (start, goal::tolerance(problem), Referee::default());
+        let (mut point, tolerance, mut referee) =
+            (start, goal::tolerance(problem), Referee::default());
         let (mut gap, mut random) = (point.value, fastrand::Rng::with_seed(0));
         for _ in 0..MOST_ROUNDS.min(budget.left().max_iterations / 2) {
             if problem.passes.own() > MOST_PASSES
@@ -135,7 +136,11 @@ impl<'d> Descent<'d> {
             self.duals[row] = best;
         }
         let slack = self.loss.distance(score, target).abs();
-        (cost * self.loss.gap(score.into(), target, (dual / cost).into()), length * (best - dual).abs(), slack)
+        (
+            cost * self.loss.gap(score.into(), target, (dual / cost).into()),
+            length * (best - dual).abs(),
+            slack,
+        )
     }
 
     /// The present point with its verdict, from all rows, and its gap.

@@ -72,7 +72,9 @@ impl Stage for Multipliers {
             (gap, least_gap) = (now.min(expected / claim.value), least_gap.min(now));
             let mut status = match report.status {
                 _ if verdict.has_passed => Status::Converged,
-                Status::Converged | Status::Rounding if idle < MOST_IDLE && round < MOST_ROUNDS => {
+                Status::Converged | Status::Rounding
+                    if idle < MOST_IDLE && round < MOST_ROUNDS && !referee.has_given_up() =>
+                {
                     smoothing = (SHRINK * smoothing).max(LEAST_SMOOTHING * first);
                     continue;
                 }
@@ -82,7 +84,10 @@ impl Stage for Multipliers {
             if !status.is_converged() {
                 // The dual point serves a lower point too.
                 point = Evaluated { duals: point.duals, ..Evaluated::new(problem, lowest.1) };
-                if !matches!(status, Status::TimeLimit | Status::Stopped | Status::ObjectiveFailed(_)) {
+                if !matches!(
+                    status,
+                    Status::TimeLimit | Status::Stopped | Status::ObjectiveFailed(_)
+                ) {
                     let claim = Claim { curvatures: &rows.curvatures, ..point.claim(problem) };
                     let stalled = status == Status::Rounding;
                     verdict = referee::conclude(problem, Some(&preconditioner), claim, stalled);

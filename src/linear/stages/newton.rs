@@ -50,7 +50,9 @@ impl Stage for NewtonKrylov {
                 matches!(status, Status::Rounding | Status::IterationLimit | Status::ProductLimit)
             }
         };
-        if lacks_gap && (problem.needs_proof || !matches!(status, Status::Converged | Status::Rounding)) {
+        if lacks_gap
+            && (problem.needs_proof || !matches!(status, Status::Converged | Status::Rounding))
+        {
             let claim = Claim { gradient: end.gradient.as_deref(), ..end.claim(problem) };
             let mut verdict = referee::conclude(problem, Some(&preconditioner), claim, stalled);
             if let Some(report) = end.report.as_mut().filter(|_| stalled && verdict.has_passed) {

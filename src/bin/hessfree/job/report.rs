@@ -16,7 +16,8 @@ const FORMAT_VERSION: u32 = 1;
 /// Whether a fit that ended so leaves weights worth keeping.
 pub fn is_usable(status: Status) -> bool {
     use Status::{IterationLimit, ProductLimit, Rounding, Stopped, TimeLimit};
-    !is_short(status) || matches!(status, IterationLimit | ProductLimit | TimeLimit | Stopped | Rounding)
+    !is_short(status)
+        || matches!(status, IterationLimit | ProductLimit | TimeLimit | Stopped | Rounding)
 }
 
 /// Whether a fit that ended so is short of its tolerance, by proof and by estimate.

@@ -83,7 +83,8 @@ fn summary(fit: &FitReport) -> String {
         Status::Estimated => "Ended on an estimate",
         _ => "Stopped",
     };
-    let notes = listed("Separated rows, from 0", &fit.separated_rows) + &listed("Aliased columns", &fit.aliased_columns);
+    let notes = listed("Separated rows, from 0", &fit.separated_rows)
+        + &listed("Aliased columns", &fit.aliased_columns);
     format!(
         "{ending} after {}{sweeps}, {} and {:.1} passes over the data in {:.3} s\n\
          Objective = {:.10}\nRelative gap = {gap}{notes}",

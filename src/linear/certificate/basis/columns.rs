@@ -25,7 +25,8 @@ impl Columns {
     /// The free ones, and as many of the `heavy` heaviest as there is room for. `None` if no basis
     /// of the free ones can be had.
     pub fn new(problem: &Problem, heavy: usize) -> Option<Self> {
-        let (design, penalties, most) = (problem.design, problem.penalties, most_dense_columns(problem));
+        let (design, penalties, most) =
+            (problem.design, problem.penalties, most_dense_columns(problem));
         let (all, free) = (design.columns.len(), penalties.free_columns);
         let restriction = if free <= most && problem.width() <= MOST_DENSE {
             problem.heaviest(Heavy { columns: heavy.min(most).max(free), aggregates: 0 })
@@ -85,5 +86,6 @@ impl Columns {
 /// Whether rows are short enough that most columns might be peeled off.
 fn is_sparse(problem: &Problem) -> bool {
     let stats = &problem.design.stats;
-    stats.nonzeros <= stats.rows * (problem.design.columns.len() / 16) && u32::try_from(stats.nonzeros + stats.rows).is_ok()
+    stats.nonzeros <= stats.rows * (problem.design.columns.len() / 16)
+        && u32::try_from(stats.nonzeros + stats.rows).is_ok()
 }

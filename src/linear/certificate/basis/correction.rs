@@ -29,13 +29,22 @@ pub(in crate::linear) struct Existence {
 impl Basis {
     /// Newton's step −(XᵀWX + E)⁻¹ρ for this `residual`.
     pub fn newton_step(&self, part: &Problem, residual: &[Sum]) -> Step {
-        if self.is_dense() { self.step_in_basis(part, residual) } else { self.step_by_products(part, residual) }
+        if self.is_dense() {
+            self.step_in_basis(part, residual)
+        } else {
+            self.step_by_products(part, residual)
+        }
     }
 
     /// The changes of the dual values that cancel a `residual`, and the step that goes with them. Beside
     /// a triangle they are Newton's only if the triangle's own would add more than `affordable` to
     /// the gap.
-    pub fn correction(&self, part: &Problem, residual: &[Sum], affordable: f64) -> (Vec<f64>, Step) {
+    pub fn correction(
+        &self,
+        part: &Problem,
+        residual: &[Sum],
+        affordable: f64,
+    ) -> (Vec<f64>, Step) {
         let changes_of = |step: &Step| {
             let mut changes = step.scores.clone();
             part.losses.apply_curvature(&self.weights, &mut changes);
@@ -48,9 +57,14 @@ impl Basis {
         part.sum_rows(&changes, &mut left);
         left.iter_mut().zip(residual).for_each(|(left, sum)| *left += sum.value.high);
         triangle.cancel(&mut left, &mut changes);
-        let [energy, large] = vector::sweep([], [&changes, &self.weights], |_, [], [change, weight]| {
-            if weight > 0.0 { [change * change / weight, f64::from(change.abs() > 0.1 * weight)] } else { [0.0; 2] }
-        });
+        let [energy, large] =
+            vector::sweep([], [&changes, &self.weights], |_, [], [change, weight]| {
+                if weight > 0.0 {
+                    [change * change / weight, f64::from(change.abs() > 0.1 * weight)]
+                } else {
+                    [0.0; 2]
+                }
+            });
         if energy <= affordable && large == 0.0 {
             return (changes, Step { energy, ..step });
         }
@@ -66,28 +80,50 @@ impl Basis {
         let strong = self.strong.iter().map(|&j| most(&residual[j]) / self.diagonal[j].sqrt());
         let weak = self.weak.iter().map(|direction| {
             let along = along(&direction.variables, residual);
-            let errors = direction.variables.iter().zip(residual).map(|(t, sum)| t.high.abs() * sum.error(terms));
-            let error = errors.sum::<f64>() + along.error(2 * residual.len()) + direction.slack * total;
+            let errors = direction
+                .variables
+                .iter()
+                .zip(residual)
+                .map(|(t, sum)| t.high.abs() * sum.error(terms));
+            let error =
+                errors.sum::<f64>() + along.error(2 * residual.len()) + direction.slack * total;
             1.001 * (along.value.high.abs() + error) / direction.curvature().sqrt()
         });
         let root = vector::norm(&Vec::from_iter(strong.chain(weak))) / self.least_curvature.sqrt();
-        let mut radii: Vec<f64> = self.weights.iter().map(|weight| 1.001 * root * weight.sqrt()).collect();
+        let mut radii: Vec<f64> =
+            self.weights.iter().map(|weight| 1.001 * root * weight.sqrt()).collect();
         if let Some(triangle) = &self.triangle {
             let mut left: Vec<f64> = residual.iter().map(most).collect();
-            part.design.matrix.for_each_nonzero(|row, column, value| left[column] += value.abs() * radii[row]);
+            part.design
+                .matrix
+                .for_each_nonzero(|row, column, value| left[column] += value.abs() * radii[row]);
             part.charge(0.5);
             triangle.bound(&mut left, &mut radii);
         }
         Existence { radii, energy: root * root }
     }
 
+    /// (XᵀWX + E)⁻¹ρ within the span of the basis. It takes no pass.
+    pub fn inverse(&self, residual: &[Sum]) -> Vec<f64> {
+        let mut variables = vec![Double::default(); residual.len()];
+        self.add_multiples(&self.solve(self.descent(residual)), -1.0, &mut variables);
+        variables.into_iter().map(|own| own.high).collect()
+    }
+
+    /// −ρ along each strong variable and weak direction.
+    fn descent(&self, residual: &[Sum]) -> Vec<f64> {
+        let strong = self.strong.iter().map(|&j| -residual[j].value.high);
+        strong
+            .chain(self.weak.iter().map(|own| -along(&own.variables, residual).value.high))
+            .collect()
+    }
+
     /// Newton's step within the span of the strong variables and the weak directions.
     fn step_in_basis(&self, part: &Problem, residual: &[Sum]) -> Step {
-        let strong = self.strong.iter().map(|&j| -residual[j].value.high);
-        let weak = self.weak.iter().map(|own| -along(&own.variables, residual).value.high);
-        let right: Vec<f64> = strong.chain(weak).collect();
+        let right = self.descent(residual);
         let multiples = self.solve(right.clone());
-        let (mut on_strong, mut scores) = (vec![0.0; residual.len()], vec![0.0; self.weights.len()]);
+        let (mut on_strong, mut scores) =
+            (vec![0.0; residual.len()], vec![0.0; self.weights.len()]);
         self.strong.iter().zip(&multiples).for_each(|(&j, &own)| on_strong[j] = own);
         if !self.strong.is_empty() {
             part.multiply(&on_strong, &mut scores);
@@ -111,7 +147,8 @@ impl Basis {
             }
             image
         };
-        let diagonal = self.diagonal.iter().zip(&self.pinned).map(|(own, &pinned)| own * f64::from(pinned));
+        let diagonal =
+            self.diagonal.iter().zip(&self.pinned).map(|(own, &pinned)| own * f64::from(pinned));
         let solved = solve(product, Jacobi::new(diagonal), &right, TIGHT, MOST_PRODUCTS);
         part.multiply(&solved.solution, &mut scores);
         let variables = solved.solution.into_iter().map(Double::from).collect();

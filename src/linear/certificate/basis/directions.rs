@@ -1,5 +1,6 @@
 //! The columns that a Gram matrix cannot tell from the span of the others: the test of rank.
 
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use super::{Basis, Columns, LEAST_DIAGONAL};
@@ -10,12 +11,17 @@ use crate::vector;
 /// A combination of columns vanishes if in every row it is within this share of the sizes of its
 /// terms, in the user's columns. A change in the data's last bits would make it exactly zero.
 const DEPENDENT: f64 = 4.0 * f64::EPSILON;
+/// Under an ℓ₁ term, it must also move the sums by less than this share of their bounds; or be zero to
+/// the last of 32 digits.
+const SLIGHT_LEAK: f64 = 1e-8;
+const NO_LEAK: f64 = 1e-28;
 /// Each round of orthogonalising gains seven digits or more, and there are 32.
 const MOST_ROUNDS: usize = 8;
 /// A round that leaves this share of a direction's curvature has found nothing more to take out.
 const SETTLED: f64 = 0.5;
-/// A coefficient this near to a whole number, or this small a term, is tried as that number.
-const NEAR: f64 = 1e-7;
+/// A coefficient this near to a whole number, or this small a term, is tried as that number. Later
+/// rounds know the coefficients better.
+const NEAR: [f64; 4] = [1e-7, 1e-10, 1e-13, 1e-16];
 /// The most weak directions, and the most scores in all of them.
 const MOST_WEAK: usize = 512;
 const MOST_WEAK_SCORES: usize = 1 << 27;
@@ -23,13 +29,11 @@ const MOST_WEAK_SCORES: usize = 1 << 27;
 /// A combination of the variables that moves no score of any weight, beyond rounding.
 #[derive(Clone, Debug)]
 pub(in crate::linear) struct Null {
-    /// The one that is not in the basis. Its coefficient is 1.
+    /// The one that is not in the basis. Its coefficient is 1, and 0 in every other null vector.
     pub variable: usize,
     pub entries: Vec<(usize, f64)>,
     /// The most that it does move a score.
     pub leak: f64,
-    /// About the sum of the squares of its terms in any rows, for scaling.
-    pub squared_size: f64,
     /// Whether it says that the user's column depends on others. An empty column does not, and nor
     /// does the shift of all classes that a multinomial loss ignores.
     pub is_alias: bool,
@@ -57,8 +61,7 @@ struct Image {
 
 impl Null {
     pub(super) fn exact(variable: usize, entries: Vec<(usize, f64)>) -> Self {
-        let squared_size = entries.len() as f64;
-        Self { variable, entries, leak: 0.0, squared_size, is_alias: true }
+        Self { variable, entries, leak: 0.0, is_alias: true }
     }
 
     pub(super) fn of_all_classes(held: usize, classes: Range<usize>) -> Self {
@@ -98,9 +101,7 @@ pub(super) fn empty_variables(part: &Problem, columns: &Columns, basis: &Basis) 
         live.extend(row.iter().map(|&weight| f64::from(counts && weight > 0.0)));
     }
     let sums = part.sum_rows_precisely(|at| live[at].into());
-    let squares = part.copies.squared_norms(part.design, part.penalties);
     let null = |j: usize| Null {
-        squared_size: squares.get(j / width).copied().unwrap_or(1.0),
         is_alias: columns.centres.get(j / width).is_some_and(|&centre| centre != 0.0),
         ..Null::exact(j, vec![(j, 1.0)])
     };
@@ -109,17 +110,50 @@ pub(super) fn empty_variables(part: &Problem, columns: &Columns, basis: &Basis) 
 }
 
 impl Basis {
+    /// Takes out of each shift of all classes the other null vectors whose variables it has.
+    pub(super) fn part_shifts(&mut self) {
+        let by_variable: HashMap<usize, usize> =
+            self.nulls.iter().map(|null| null.variable).zip(0..).collect();
+        for at in 0..self.nulls.len() {
+            let null = &self.nulls[at];
+            let others = null
+                .entries
+                .iter()
+                .filter(|own| own.0 != null.variable)
+                .filter_map(|own| by_variable.get(&own.0));
+            let (mut entries, mut leak) =
+                (BTreeMap::from_iter(null.entries.iter().copied()), null.leak);
+            for other in others.map(|&other| &self.nulls[other]) {
+                other.entries.iter().for_each(|&(j, own)| *entries.entry(j).or_insert(0.0) -= own);
+                leak += other.leak;
+            }
+            self.nulls[at].entries = entries.into_iter().filter(|own| own.1 != 0.0).collect();
+            self.nulls[at].leak = leak;
+        }
+    }
+
     /// Takes the basis out of a `variable`'s column, and keeps what is left as a null vector or a weak
-    /// direction. Says whether either could be had.
-    pub(super) fn resolve(&mut self, part: &Problem, columns: &Columns, variable: usize) -> bool {
+    /// direction. Says whether either could be had. `known` are its products with the strong variables.
+    pub(super) fn resolve(
+        &mut self,
+        part: &Problem,
+        columns: &Columns,
+        variable: usize,
+        mut known: Vec<f64>,
+    ) -> bool {
         let mut combination = vec![Double::default(); part.variables()];
         combination[variable] = 1.0.into();
         self.triangle.iter().for_each(|triangle| triangle.complete(&mut combination));
+        self.cholesky.solve(&mut known);
+        self.add_multiples(&known, -1.0, &mut combination);
         let (may_vanish, mut before) = (part.penalties.ridge(variable) == 0.0, f64::INFINITY);
         for round in 0..MOST_ROUNDS {
             // Whole coefficients are the usual case, and noise in the others would show in some rows.
-            let tidy = (may_vanish && round > 0).then(|| self.tidied(&combination, variable));
-            if tidy.is_some_and(|tidy| self.keep_if_null(part, variable, &tidy, &self.image(part, columns, &tidy))) {
+            let tidy = (may_vanish && (round > 0 || self.is_dense()))
+                .then(|| self.tidied(&combination, variable, round));
+            if tidy.is_some_and(|tidy| {
+                self.keep_if_null(part, variable, &tidy, &self.image(part, columns, &tidy))
+            }) {
                 return true;
             }
             let image = self.image(part, columns, &combination);
@@ -140,12 +174,14 @@ impl Basis {
         false
     }
 
-    fn tidied(&self, combination: &[Double], variable: usize) -> Vec<Double> {
+    fn tidied(&self, combination: &[Double], variable: usize, round: usize) -> Vec<Double> {
         let term = |j: usize| combination[j].high.abs() * self.diagonal[j].sqrt();
-        let least = NEAR * term(variable);
+        let near = NEAR[round.min(NEAR.len() - 1)];
         let tidy = |(j, &own): (usize, &Double)| match own.high.round() {
-            _ if term(j) <= least && j != variable => Double::default(),
-            whole if (own.high - whole).abs() <= NEAR * whole.abs() && whole.abs() < 1e3 => whole.into(),
+            whole if (own.high - whole).abs() < near * whole.abs() && whole.abs() < 1e3 => {
+                whole.into()
+            }
+            _ if term(j) <= near * term(variable) => Double::default(),
             _ => own,
         };
         combination.iter().enumerate().map(tidy).collect()
@@ -155,10 +191,12 @@ impl Basis {
     fn image(&self, part: &Problem, columns: &Columns, combination: &[Double]) -> Image {
         let (width, sums) = (part.width(), part.multiply_precisely(combination));
         let centred = combination.iter().enumerate().take(columns.centres.len() * width);
-        let centring: f64 = centred.map(|(j, own)| (own.high * columns.centres[j / width]).abs()).sum();
+        let centring: f64 =
+            centred.map(|(j, own)| (own.high * columns.centres[j / width]).abs()).sum();
         let (mut scores, mut errors, mut leak) = (Vec::new(), Vec::new(), 0.0_f64);
         for (sums, weights) in sums.chunks_exact(width).zip(self.weights.chunks_exact(width)) {
-            let top = (0..width).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).filter(|_| width > 1);
+            let top =
+                (0..width).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).filter(|_| width > 1);
             let base = top.map_or_else(Sum::default, |top| sums[top]);
             for (sum, &weight) in sums.iter().zip(weights) {
                 let own = Sum { value: sum.value + -base.value, size: sum.size + base.size };
@@ -166,30 +204,62 @@ impl Basis {
                 scores.push(own.value.high);
                 errors.push(ROUNDOFF * size + own.error(2 * part.design.row_terms()));
                 let is_rounding = size <= DEPENDENT * (own.size + centring);
-                leak = leak.max(if weight == 0.0 { 0.0 } else if is_rounding { size } else { f64::INFINITY });
+                leak = leak.max(if weight == 0.0 {
+                    0.0
+                } else if is_rounding {
+                    size
+                } else {
+                    f64::INFINITY
+                });
             }
         }
         let leak = Some(part.design.communicator.max(leak)).filter(|leak| leak.is_finite());
         Image { scores, errors, leak }
     }
 
-    fn keep_if_null(&mut self, part: &Problem, variable: usize, combination: &[Double], image: &Image) -> bool {
+    fn keep_if_null(
+        &mut self,
+        part: &Problem,
+        variable: usize,
+        combination: &[Double],
+        image: &Image,
+    ) -> bool {
         let used = combination.iter().map(|own| own.high).enumerate().filter(|own| own.1 != 0.0);
         let entries: Vec<(usize, f64)> = used.collect();
         let has_ridge = entries.iter().any(|&(j, _)| part.penalties.ridge(j) > 0.0);
-        let Some(leak) = image.leak.filter(|_| !has_ridge) else { return false };
-        let squares = part.copies.squared_norms(part.design, part.penalties);
-        let square = |j: usize| squares.get(j / part.width()).copied().unwrap_or(part.design.stats.rows as f64);
-        let squared_size = entries.iter().map(|&(j, own)| own * own * square(j)).sum();
-        self.nulls.push(Null { variable, entries, leak, squared_size, is_alias: true });
+        let Some(leak) =
+            image.leak.filter(|&leak| !has_ridge && self.is_harmless(part, variable, leak))
+        else {
+            return false;
+        };
+        self.nulls.push(Null { variable, entries, leak, is_alias: true });
         true
     }
 
-    fn keep_weak(&mut self, part: &Problem, variables: Vec<Double>, image: Image, products: Vec<f64>) -> bool {
+    /// An ℓ₁ term bounds a variable's sum, so it has no use for a null vector whose `leak` blurs that.
+    fn is_harmless(&self, part: &Problem, variable: usize, leak: f64) -> bool {
+        let bound = part.penalties.l1 * part.penalties.factor(variable);
+        if bound == 0.0 {
+            return true;
+        }
+        let weight = part.total(vector::sum([&self.weights], |[weight]| weight));
+        leak * weight * part.score_unit() <= SLIGHT_LEAK * bound
+            || leak <= NO_LEAK * (self.diagonal[variable] / weight).sqrt()
+    }
+
+    fn keep_weak(
+        &mut self,
+        part: &Problem,
+        variables: Vec<Double>,
+        image: Image,
+        products: Vec<f64>,
+    ) -> bool {
         let Image { scores, mut errors, .. } = image;
         let slack = self.triangle.as_ref().map_or(0.0, |triangle| triangle.slack(&scores, &errors));
         let common = slack * part.design.row_norm_bound() * part.design.row_terms() as f64;
-        vector::update(&mut errors, [&self.weights], |error, [weight]| weight * (error + common).powi(2));
+        vector::update(&mut errors, [&self.weights], |error, [weight]| {
+            weight * (error + common).powi(2)
+        });
         let error = 1.001 * part.total(vector::sum([&errors], |[each]| each)).sqrt();
         self.weak.push(Direction { variables, scores, products, error, slack });
         let count = self.weak.len();
@@ -200,17 +270,23 @@ impl Basis {
     fn products(&self, part: &Problem, combination: &[Double], scores: &[f64]) -> Vec<f64> {
         let mut weighted = scores.to_vec();
         part.losses.apply_curvature(&self.weights, &mut weighted);
-        let pulls: Vec<f64> =
-            combination.iter().enumerate().map(|(j, own)| part.penalties.ridge(j) * own.high).collect();
+        let pulls: Vec<f64> = combination
+            .iter()
+            .enumerate()
+            .map(|(j, own)| part.penalties.ridge(j) * own.high)
+            .collect();
         let mut sums = vec![0.0; combination.len()];
         if !self.strong.is_empty() {
             part.sum_rows(&weighted, &mut sums);
         }
         let directions = self.weak.iter().map(|own| (&own.variables[..], &own.scores[..]));
         let directions: Vec<_> = directions.chain([(combination, scores)]).collect();
-        let mut of_rows: Vec<f64> = directions.iter().map(|own| vector::dot(own.1, &weighted)).collect();
+        let mut of_rows: Vec<f64> =
+            directions.iter().map(|own| vector::dot(own.1, &weighted)).collect();
         part.design.communicator.sum(&mut of_rows);
-        let of_ridge = |variables: &[Double]| variables.iter().zip(&pulls).map(|(a, b)| a.high * b).sum::<f64>();
+        let of_ridge = |variables: &[Double]| {
+            variables.iter().zip(&pulls).map(|(a, b)| a.high * b).sum::<f64>()
+        };
         let weak = directions.iter().zip(of_rows).map(|(own, rows)| rows + of_ridge(own.0));
         self.strong.iter().map(|&j| sums[j] + pulls[j]).chain(weak).collect()
     }

@@ -36,8 +36,9 @@ pub(super) const MOST_DENSE: usize = 2100;
 const LEAST_PIVOTS: [f64; 3] = [1e-7, 1e-4, 0.05];
 /// The squares in a smaller diagonal entry may have underflowed.
 const LEAST_DIAGONAL: f64 = 1e-250;
-/// The least eigenvalue that is asked for, beside a unit diagonal.
-const LEAST_SHIFT: f64 = 1e-12;
+/// The least eigenvalues that are tried, beside a unit diagonal. The higher makes tighter bounds.
+const SHIFTS: [f64; 2] = [1e-3, 1e-12];
+const SMALL_FACTOR: usize = 64;
 
 pub(in crate::linear) struct Basis {
     weights: Vec<f64>,
@@ -56,7 +57,12 @@ pub(in crate::linear) struct Basis {
 
 impl Basis {
     /// Of the `pinned` variables of the `part` on these `columns`. `None` if none can be verified.
-    pub fn new(part: &Problem, columns: &Columns, pinned: &[bool], weights: Vec<f64>) -> Option<Self> {
+    pub fn new(
+        part: &Problem,
+        columns: &Columns,
+        pinned: &[bool],
+        weights: Vec<f64>,
+    ) -> Option<Self> {
         let mut basis = Self {
             weights,
             pinned: pinned.to_vec(),
@@ -69,12 +75,20 @@ impl Basis {
             least_curvature: 0.0,
         };
         let is_dense = part.design.columns.len() <= most_dense_columns(part);
-        let is_verified = if is_dense { basis.by_gram(part, columns) } else { basis.by_peeling(part, columns) };
+        let is_verified =
+            if is_dense { basis.by_gram(part, columns) } else { basis.by_peeling(part, columns) };
+        if part.width() > 1 {
+            basis.part_shifts();
+        }
         is_verified.then_some(basis)
     }
 
     pub fn weights(&self) -> &[f64] {
         &self.weights
+    }
+
+    pub fn diagonal(&self) -> &[f64] {
+        &self.diagonal
     }
 
     pub fn pinned(&self) -> &[bool] {
@@ -100,8 +114,10 @@ impl Basis {
             let others = self.choose_strong(part, &order, &entry, least.max(floor));
             self.nulls.clone_from(&plain_nulls);
             self.weak.clear();
-            others.into_iter().all(|variable| self.resolve(part, columns, variable))
-                && self.verify(part, &entry)
+            others.into_iter().all(|variable| {
+                let known = self.strong.iter().map(|&j| entry(j, variable)).collect();
+                self.resolve(part, columns, variable, known)
+            }) && self.verify(part, &entry)
         })
     }
 
@@ -112,7 +128,7 @@ impl Basis {
         let (order, plain_nulls) = self.order(part, columns);
         let Some(peeled) = peeling::peel(part, &self.weights, &order) else { return false };
         (self.triangle, self.nulls) = (Some(peeled.triangle), [plain_nulls, peeled.nulls].concat());
-        peeled.core.into_iter().all(|variable| self.resolve(part, columns, variable))
+        peeled.core.into_iter().all(|variable| self.resolve(part, columns, variable, Vec::new()))
             && self.verify(part, &|_, _| f64::NAN)
     }
 
@@ -125,9 +141,12 @@ impl Basis {
         nulls.iter().for_each(|null| is_left[null.variable] = false);
         for first in (0..is_left.len()).step_by(width).filter(|_| width > 1) {
             let classes = first..first + width;
-            let held = classes.clone().max_by(|&a, &b| self.diagonal[a].total_cmp(&self.diagonal[b]));
+            let held =
+                classes.clone().max_by(|&a, &b| self.diagonal[a].total_cmp(&self.diagonal[b]));
             let is_whole = self.pinned[classes.clone()].iter().all(|&pinned| pinned);
-            if let Some(held) = held.filter(|&j| is_whole && is_left[j] && part.penalties.ridge(j) == 0.0) {
+            if let Some(held) =
+                held.filter(|&j| is_whole && is_left[j] && part.penalties.ridge(j) == 0.0)
+            {
                 is_left[held] = false;
                 nulls.push(Null::of_all_classes(held, classes));
             }
@@ -149,7 +168,8 @@ impl Basis {
         self.strong = order.iter().copied().filter(is_usable).collect();
         for least in [least, 0.0] {
             let strong = &self.strong;
-            self.cholesky = Cholesky::above(strong.len(), |i, j| entry(strong[i], strong[j]), least);
+            self.cholesky =
+                Cholesky::above(strong.len(), |i, j| entry(strong[i], strong[j]), least);
             self.cholesky.share(&part.design.communicator);
             part.charge(factor_work(strong.len()) / pass_work(part.design, part.width()));
             let left_out = self.cholesky.left_out();
@@ -164,8 +184,8 @@ impl Basis {
         order.iter().copied().filter(|&j| !is_strong[j]).collect()
     }
 
-    /// If the computed matrix less twice its error has a Cholesky factor, the true one's least
-    /// eigenvalue is above that error. `entry` gives it on the strong variables.
+    /// If the computed matrix less twice a shift has a Cholesky factor, and that shift is at least
+    /// its error, the true one's least eigenvalue is above the shift. `entry` gives it on the strong variables.
     fn verify(&mut self, part: &Problem, entry: &impl Fn(usize, usize) -> f64) -> bool {
         let (strong, size) = (&self.strong, self.strong.len() + self.weak.len());
         let lower = |i: usize, j: usize| match i.checked_sub(strong.len()) {
@@ -175,14 +195,21 @@ impl Basis {
         let scales: Vec<f64> = (0..size).map(|j| lower(j, j).sqrt().recip()).collect();
         // The weak directions' scores have errors of their own, which move singular values as far.
         let errors: f64 = self.weak.iter().map(|own| own.error.powi(2) / own.curvature()).sum();
-        let shift = gram_error(part, size, self.weak.len()).max(4.0 * errors).max(LEAST_SHIFT);
-        let shifted = Mat::from_fn(size, size, |i, j| {
-            lower(i.max(j), i.min(j)) * scales[i] * scales[j] - 2.0 * shift * f64::from(i == j)
-        });
-        part.charge(factor_work(size) / pass_work(part.design, part.width()));
-        let holds = errors.is_finite() && shifted.is_all_finite() && shifted.llt(Side::Lower).is_ok();
-        self.least_curvature = 0.25 * shift;
-        !part.design.communicator.any(!holds)
+        let error = gram_error(part, size, self.weak.len()).max(4.0 * errors);
+        let holds = |&shift: &f64| {
+            let shifted = Mat::from_fn(size, size, |i, j| {
+                lower(i.max(j), i.min(j)) * scales[i] * scales[j] - 2.0 * shift * f64::from(i == j)
+            });
+            part.charge(factor_work(size) / pass_work(part.design, part.width()));
+            let holds =
+                errors.is_finite() && shifted.is_all_finite() && shifted.llt(Side::Lower).is_ok();
+            !part.design.communicator.any(!holds)
+        };
+        // A large factor is tried only once.
+        let shifts = SHIFTS.into_iter().skip(usize::from(size > SMALL_FACTOR));
+        let shift = shifts.map(|shift| shift.max(error)).find(holds);
+        self.least_curvature = 0.25 * shift.unwrap_or(0.0);
+        shift.is_some()
     }
 }
 
@@ -191,5 +218,6 @@ impl Basis {
 fn gram_error(part: &Problem, size: usize, weak: usize) -> f64 {
     let (width, design) = (part.width(), part.design);
     let coupled = size.min(2 * width * design.row_terms() + weak) as f64;
-    sum_roundoff(design.column_terms() + 8) * width as f64 * coupled + sum_roundoff(size) * size as f64
+    sum_roundoff(design.column_terms() + 8) * width as f64 * coupled
+        + sum_roundoff(size) * size as f64
 }

@@ -72,21 +72,29 @@ struct Peeler<'p> {
 
 /// For these `variables`, on the rows that have `weights`. `None` if the core is too large.
 pub(super) fn peel(part: &Problem, weights: &[f64], variables: &[usize]) -> Option<Peeled> {
-    let (count, mut is_left, mut all) = (part.variables(), vec![false; part.variables()], Vec::new());
+    let (count, mut is_left, mut all) =
+        (part.variables(), vec![false; part.variables()], Vec::new());
     variables.iter().for_each(|&j| is_left[j] = true);
     part.design.matrix.for_each_nonzero(|row, column, value| {
-        all.extend((is_left[column] && weights[row] > 0.0).then_some((row as u32, column as u32, value)));
+        all.extend((is_left[column] && weights[row] > 0.0).then_some((
+            row as u32,
+            column as u32,
+            value,
+        )));
     });
     part.charge(4.0);
     let rows = Lists::new(weights.len(), all.iter().copied());
     let columns = Lists::new(count, all.iter().map(|&(row, column, value)| (column, row, value)));
     drop(all);
     let mut peeler = Peeler::new(&rows, &columns, weights, is_left);
-    let is_core = |&j: &usize| !part.penalties.is_free(j) || DENSE * columns.get(j).len() > weights.len();
-    let (mut core, mut sparse): (Vec<usize>, Vec<usize>) = variables.iter().partition(|j| is_core(j));
+    let is_core =
+        |&j: &usize| !part.penalties.is_free(j) || DENSE * columns.get(j).len() > weights.len();
+    let (mut core, mut sparse): (Vec<usize>, Vec<usize>) =
+        variables.iter().partition(|j| is_core(j));
     core.iter().for_each(|&column| peeler.remove(column));
     sparse.sort_by_key(|&column| Reverse(columns.get(column).len()));
-    let seeds: Vec<usize> = sparse.into_iter().filter(|&column| peeler.needs_seed(column)).collect();
+    let seeds: Vec<usize> =
+        sparse.into_iter().filter(|&column| peeler.needs_seed(column)).collect();
     let triangle = Triangle::new(peeler.pivots, peeler.entries, count);
     let nulls = null_seeds(&triangle, &rows, &seeds, count).unwrap_or_default();
     let mut is_null = vec![false; count];
@@ -101,7 +109,8 @@ impl<'p> Peeler<'p> {
     fn new(rows: &'p Lists, columns: &'p Lists, weights: &'p [f64], is_left: Vec<bool>) -> Self {
         let counts = (0..weights.len()).map(|row| rows.get(row).len() as u32).collect();
         let (ready, found, pivots, entries) = Default::default();
-        let mut peeler = Self { rows, columns, weights, is_left, counts, ready, found, pivots, entries };
+        let mut peeler =
+            Self { rows, columns, weights, is_left, counts, ready, found, pivots, entries };
         (0..weights.len()).for_each(|row| peeler.offer(row));
         peeler
     }
@@ -126,7 +135,8 @@ impl<'p> Peeler<'p> {
     fn needs_seed(&mut self, column: usize) -> bool {
         while let Some((_, _, row)) = self.ready.pop() {
             let entries = self.rows.get(row as usize);
-            if let Some(&(own, value)) = entries.iter().find(|entry| self.is_left[entry.0 as usize]) {
+            if let Some(&(own, value)) = entries.iter().find(|entry| self.is_left[entry.0 as usize])
+            {
                 self.entries.extend(entries.iter().filter(|entry| entry.0 != own));
                 let (row, column, end) = (row as usize, own as usize, self.entries.len());
                 self.pivots.push(Pivot { row, column, value, end });
@@ -145,7 +155,12 @@ impl<'p> Peeler<'p> {
 type Mix = Vec<(u32, f64)>;
 
 /// The seeds whose combinations are exactly zero in all rows. `None` if there are too many terms.
-fn null_seeds(triangle: &Triangle, rows: &Lists, seeds: &[usize], count: usize) -> Option<Vec<Null>> {
+fn null_seeds(
+    triangle: &Triangle,
+    rows: &Lists,
+    seeds: &[usize],
+    count: usize,
+) -> Option<Vec<Null>> {
     let (mut mixes, mut is_null) = (vec![Mix::new(); count], vec![true; seeds.len()]);
     seeds.iter().zip(0..).for_each(|(&column, seed)| mixes[column].push((seed, 1.0)));
     let (mut terms_left, mut sum) = (MOST_TERMS * rows.entries.len(), Mix::new());
@@ -155,7 +170,8 @@ fn null_seeds(triangle: &Triangle, rows: &Lists, seeds: &[usize], count: usize) 
         mixes[pivot.column] = sum.iter().map(|&(seed, own)| (seed, -own / pivot.value)).collect();
     }
     for row in 0..rows.starts.len() - 1 {
-        terms_left = terms_left.checked_sub(add_up(rows.get(row), &mixes, &mut is_null, &mut sum))?;
+        terms_left =
+            terms_left.checked_sub(add_up(rows.get(row), &mixes, &mut is_null, &mut sum))?;
         sum.iter().for_each(|&(seed, _)| is_null[seed as usize] = false);
     }
     let mut entries = vec![Vec::new(); seeds.len()];
@@ -172,7 +188,8 @@ fn add_up(entries: &[(u32, f64)], mixes: &[Mix], is_null: &mut [bool], sum: &mut
     sum.clear();
     for &(column, value) in entries {
         for &(seed, own) in &mixes[column as usize] {
-            is_null[seed as usize] &= value.abs() == 1.0 && own.abs() <= LARGEST_WHOLE / entries.len() as f64;
+            is_null[seed as usize] &=
+                value.abs() == 1.0 && own.abs() <= LARGEST_WHOLE / entries.len() as f64;
             sum.push((seed, value * own));
         }
     }

@@ -9,6 +9,8 @@ use crate::linear::stages::Evaluated;
 use crate::matrix::Column;
 use crate::vector;
 
+/// On a smooth loss the first products add up to this share of the value.
+const SMOOTH_START: f64 = 0.1;
 /// The share of the way to the boundary that a step may go.
 const TO_BOUNDARY: f64 = 0.99;
 /// On a smooth loss the products fall at most by this factor in a step, so that Newton keeps up.
@@ -45,11 +47,14 @@ pub(super) struct Iterate<'i> {
 }
 
 impl<'i> Iterate<'i> {
-    /// Centred at the `start`, with products that add up to its value.
+    /// Centred at the `start`, with products of about the size of its value.
     pub fn new(problem: &'i Problem<'i>, form: Form, start: Evaluated) -> Self {
         let (mut of_rows, mut of_weights) = (kinks::of_rows(problem), kinks::of_weights(problem));
         let count = of_rows.iter().chain(&of_weights).map(Kink::count).sum::<usize>() as f64;
-        let product = start.whole_value(problem) / count;
+        // A row that costs much more than the mean needs more room from its kinks.
+        let skew = problem.losses.largest_cost / problem.mean_cost();
+        let share = if of_rows.is_empty() { SMOOTH_START } else { skew.sqrt() };
+        let product = share * start.whole_value(problem) / count;
         of_rows.iter_mut().for_each(|kink| kink.centre(&start.rows.scores, product));
         of_weights.iter_mut().for_each(|kink| kink.centre(&start.x, product));
         let copied = if form == Form::Dense { 0 } else { problem.design.matrix.rows() };

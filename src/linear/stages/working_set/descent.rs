@@ -30,7 +30,7 @@ const FINE_FORCING: f64 = 1e-3;
 /// The rounds of sweeps and Newton's method after which a step is taken as it is.
 const MOST_ROUNDS: usize = 30;
 /// An exact step that has not halved its residuals in so many rounds is held up by rounding.
-const MOST_IDLE: usize = 4;
+const MOST_IDLE: usize = 2;
 const MOST_SWEEPS: usize = 40;
 /// After so many such steps, the set is left to a stronger method.
 const MOST_UNFINISHED: usize = 2;
@@ -126,13 +126,9 @@ impl<'d> Descent<'d> {
             } else {
                 FORCING.0.min(FORCING.1 * (gap / value).sqrt().sqrt())
             };
-            let most_work = budget.passes_left() * pass_work(problem.design, problem.width());
-            let is_finished = solve(
-                &mut model,
-                (forcing * forcing * first.energy, 0.3 * goal.gap),
-                is_exact,
-                most_work,
-            );
+            model.most_work = budget.passes_left() * pass_work(problem.design, problem.width());
+            let is_finished =
+                solve(&mut model, (forcing * forcing * first.energy, 0.3 * goal.gap), is_exact);
             self.charge(&model, budget);
             let searched = self.search(&model, (&mut x, value), (&rows, &mut trial));
             drop(model);
@@ -183,6 +179,7 @@ impl<'d> Descent<'d> {
             damping,
             communicator: &problem.design.communicator,
             work: 0.0,
+            most_work: f64::INFINITY,
         }
     }
 
@@ -253,7 +250,7 @@ impl<'d> Descent<'d> {
 
 /// Lowers the model until its residuals have this `energy` or leave this `gap`, and says whether it
 /// got there. Small residuals can hide a long way to go, so an `exact` step always solves on its face.
-fn solve(model: &mut Quadratic, (energy, gap): (f64, f64), exact: bool, most_work: f64) -> bool {
+fn solve(model: &mut Quadratic, (energy, gap): (f64, f64), exact: bool) -> bool {
     let (all, value, start) =
         (Vec::from_iter(0..model.weights.len()), model.value, model.weights.clone());
     // How far the residuals are from enough, as a ratio of energies. 0 stands for 0/0.
@@ -266,7 +263,7 @@ fn solve(model: &mut Quadratic, (energy, gap): (f64, f64), exact: bool, most_wor
             return true;
         }
         (least, idle) = if before < 0.5 * least { (before, 0) } else { (least, idle + 1) };
-        if model.work > most_work || exact && idle >= MOST_IDLE {
+        if model.work > model.most_work || exact && idle >= MOST_IDLE {
             break;
         }
         let Some(left) = sweep_support(model, before, exact, &excess) else { continue };

@@ -128,7 +128,8 @@ fn by_factor(model: &mut Quadratic, support: Vec<usize>, slopes: Vec<f64>) {
         vector::scale(pivot.sqrt().recip(), &mut column);
         dropped.push((place, column));
         dropped.iter().for_each(|&(place, _)| step[place] = 0.0);
-        if !(pivot > 0.0 && length(model, &support, &step) > least) {
+        if !(pivot > 0.0 && length(model, &support, &step) > least) || model.work > model.most_work
+        {
             break;
         }
     }

@@ -110,8 +110,7 @@ impl WorkingSet {
         mut point: Evaluated,
         budget: &mut Budget,
     ) -> Result<Evaluated, FitError> {
-        let (mut referee, tolerance) =
-            (Referee::default(), goal::tolerance(problem));
+        let (mut referee, tolerance) = (Referee::default(), goal::tolerance(problem));
         let (mut inner, mut settled, mut retries) = (self.inner, None::<Vec<u32>>, 0);
         let mut preconditioner = Preconditioner::default();
         let mut costly = None::<Vec<u32>>;

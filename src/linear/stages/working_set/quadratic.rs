@@ -58,6 +58,8 @@ pub(super) struct Quadratic<'q> {
     pub communicator: &'q Communicator,
     /// Multiply-adds so far.
     pub work: f64,
+    /// Beyond so many, a step is taken as it is.
+    pub most_work: f64,
 }
 
 /// How far some variables are from their conditions for an optimum.
