@@ -46,6 +46,8 @@ const LEAST_LOCKSTEP_ROW: usize = 24;
 
 /// The interior-point stage takes over after so many passes, or the cost of so many of its steps.
 const PATIENCE: (f64, f64) = (150.0, 4.0);
+/// Under a ridge and without kinks, Newton's method nearly always ends by itself.
+const RIDGE_PATIENCE: f64 = 400.0;
 /// With few variables [`Polish`] takes over instead, after so many passes.
 const BEFORE_POLISH: f64 = 100.0;
 /// It may come first up to so many passes for a step, and from this [`stiffness`].
@@ -95,7 +97,8 @@ pub(super) fn stages(
     let mut stages: Vec<_> = if is_cold && step <= CHEAP_INTERIOR_STEP && is_hard_margin(problem) {
         first.into_iter().filter(|stage| stage.kind() != StageKind::Continuation).collect()
     } else {
-        capped(first, PATIENCE.0.max(PATIENCE.1 * step))
+        let is_smooth = !has_l1 && !problem.losses.loss.has_kinks();
+        capped(first, (PATIENCE.1 * step).max(if is_smooth { RIDGE_PATIENCE } else { PATIENCE.0 }))
     };
     stages.push(Box::new(interior));
     stages.extend(ending());

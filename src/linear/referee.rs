@@ -8,7 +8,7 @@ use super::loss::RowState;
 use super::precondition::{Face, Preconditioner};
 use super::problem::Problem;
 use super::{Stop, gradient};
-use crate::Point;
+use crate::{Point, vector};
 
 /// After a proof has failed, the next waits until the decrement has fallen to this share.
 const RETRY: f64 = 0.5;
@@ -18,9 +18,9 @@ const RETRY_VANISHING: f64 = 0.03;
 const STALENESS: f64 = 2.0;
 /// A sampled block inflates the gap by less than this, so a failure beyond it is the block's fault.
 const SAMPLE_INFLATION: f64 = 100.0;
-/// A run gives up after so many unproved points whose estimate is this share of the allowed gap.
-/// More steps would only fit rounding.
-const MOST_FUTILE: usize = 3;
+/// A run gives up after so many unproved points whose estimate is this share of the allowed gap, and
+/// whose gradient has stopped falling. More steps would only fit rounding.
+const MOST_FUTILE: usize = 4;
 const FUTILE: f64 = 1e-4;
 
 /// A point, and all that is known there.
@@ -82,13 +82,23 @@ impl Verdict {
     }
 }
 
+/// The last proof that failed.
+#[derive(Clone, Copy)]
+struct Failure {
+    value: f64,
+    decrement: f64,
+    was_thorough: bool,
+    /// The least norm of a gradient since then.
+    least_slope: f64,
+}
+
 /// Judges the points of one run.
 #[derive(Default)]
 pub(super) struct Referee {
     /// LIBLINEAR's norm of the gradient at zero.
     gradient_at_zero: Option<f64>,
-    /// The decrement at the last failed proof, and f at the last failed look for an infimum of zero.
-    failed_at: Option<f64>,
+    failure: Option<Failure>,
+    /// f at the last failed look for an infimum of zero.
     looked_at: Option<f64>,
     futile: usize,
     is_out_of_reach: bool,
@@ -145,7 +155,13 @@ impl Referee {
         if !goal.admits(expected) || !problem.needs_proof || self.is_out_of_reach {
             return by_estimate(&goal, expected);
         }
-        let is_thorough = self.failed_at.replace(expected).is_some();
+        let is_thorough = self.failure.is_some();
+        self.failure = Some(Failure {
+            value: claim.value,
+            decrement: expected,
+            was_thorough: is_thorough,
+            least_slope: 0.0,
+        });
         let request =
             Request { is_thorough, ..request(problem, preconditioner, &goal, claim.value, 0.0) };
         let findings = certificate::certify(problem, claim, &request);
@@ -202,14 +218,58 @@ impl Referee {
         if !goal.admits(expected) || !problem.needs_proof {
             return by_estimate(goal, expected);
         }
-        if self.failed_at.is_none_or(|before| decrement < RETRY * before) {
-            let verdict = self.attempt(problem, preconditioner, at, goal, (expected, decrement));
+        self.judge_near(
+            problem,
+            preconditioner,
+            at,
+            goal,
+            [expected, decrement, vector::norm(&slope)],
+        )
+    }
+
+    /// At a point that is `expected` to pass.
+    ///
+    /// One enormous value in a row makes the decrement tiny far from the optimum. Each step then cuts
+    /// the gradient by e until that row is out of the way, so a falling `slope` is worth waiting for.
+    fn judge_near(
+        &mut self,
+        problem: &Problem,
+        preconditioner: &mut Preconditioner,
+        at: At,
+        goal: &Goal,
+        [expected, decrement, slope]: [f64; 3],
+    ) -> Verdict {
+        if self.failure.take_if(|last| at.value < last.value - goal.allowed()).is_some() {
+            self.futile = 0;
+        }
+        let is_tiny = expected <= FUTILE * goal.allowed();
+        let is_falling = self.failure.is_some_and(|last| slope < RETRY * last.least_slope);
+        let is_due = self.failure.is_none_or(|last| {
+            decrement < RETRY * last.decrement && !(last.was_thorough && is_falling)
+        });
+        if is_due {
+            let was_thorough = is_tiny && self.failure.is_some();
+            let verdict = self.attempt(
+                problem,
+                preconditioner,
+                at,
+                goal,
+                (expected, decrement, was_thorough),
+            );
             if verdict.has_passed {
                 return verdict;
             }
-            self.failed_at = Some(decrement);
+            let least_slope = self.failure.map_or(slope, |last| last.least_slope);
+            self.failure = Some(Failure { value: at.value, decrement, was_thorough, least_slope });
         }
-        self.futile += usize::from(expected <= FUTILE * goal.allowed() && !self.is_out_of_reach);
+        if let Some(last) = &mut self.failure {
+            last.least_slope = last.least_slope.min(slope);
+        }
+        self.futile = if is_falling {
+            0
+        } else {
+            self.futile + usize::from(is_tiny && !self.is_out_of_reach)
+        };
         Verdict::open(if self.has_given_up() { 0.0 } else { goal.barely_unproved(expected) })
     }
 
@@ -220,11 +280,10 @@ impl Referee {
         preconditioner: &mut Preconditioner,
         at: At,
         goal: &Goal,
-        (expected, decrement): (f64, f64),
+        (expected, decrement, is_thorough): (f64, f64, bool),
     ) -> Verdict {
-        let is_thorough = self.failed_at.is_some() && expected <= FUTILE * goal.allowed();
         let mut verdict = self.prove(problem, preconditioner, at, goal, (decrement, is_thorough));
-        let blames_block = self.failed_at.is_some() || goal.admits(SAMPLE_INFLATION * expected);
+        let blames_block = self.failure.is_some() || goal.admits(SAMPLE_INFLATION * expected);
         if !verdict.has_passed
             && blames_block
             && preconditioner.rebuild_exactly(problem, at.rows, at.x.id())

@@ -72,7 +72,8 @@ pub enum ClassOrder {
 #[non_exhaustive]
 pub enum Stop {
     /// (f − f*)/f* is at most this, by a duality gap, and f − f* is at most 100 times this share of
-    /// what the weights gain over the null model. See [`FitReport::gap`](super::FitReport::gap).
+    /// what the weights gain over the null model. Below 1e-10·f, that second test is by an estimate.
+    /// See [`FitReport::gap`](super::FitReport::gap).
     RelativeGap(f64),
     /// LIBLINEAR's rule for `-e`: the gradient has shrunk by this factor from w = 0, times the
     /// share of the smaller class.

@@ -132,7 +132,7 @@ fn thousands_of_free_levels_are_proved() {
 fn fit_twin_rows(columns: usize, length: usize, settings: &FitSettings) -> (FitReport, f64) {
     let mut random = fastrand::Rng::with_seed(3);
     let plane = Vec::from_iter((0..columns).map(|_| random.f64()));
-    let (mut indices, mut values, mut y) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut indices, mut values, mut y) = (Vec::<usize>::new(), Vec::<f64>::new(), Vec::new());
     for _ in 0..4 * columns {
         let mut row = random.choose_multiple(0..columns, length);
         row.sort_unstable();
@@ -163,7 +163,8 @@ fn too_many_free_weights_get_an_estimate_and_say_so() {
 #[test]
 fn thousands_of_free_weights_beside_an_l1_penalty_end_near_the_optimum() {
     let mut settings = settings(SQUARES, Penalty::L1, Intercept::None);
-    settings.penalty_factors = Some(Vec::from_iter((0..2300).map(|at| f64::from(at < 10) * 1e-9)));
+    settings.column_factors =
+        Some(Vec::from_iter((0..2300).map(|at| if at < 10 { 1e-9 } else { 0.0 })));
     let (report, optimum) = fit_twin_rows(2300, 3, &settings);
     assert!(matches!(report.outcome, Outcome::Optimum | Outcome::Estimated), "{report:?}");
     assert!(report.objective / optimum - 1.0 <= 1e-6);

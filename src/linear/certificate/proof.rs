@@ -138,9 +138,11 @@ impl Feasible<'_> {
 
 /// Differs for any two vectors that differ in one entry, and nearly always otherwise.
 fn fingerprint(x: &[f64]) -> u64 {
+    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
     let term = |(place, value): (u64, &f64)| {
-        let bits = value.to_bits();
-        (bits ^ (bits >> 32)).wrapping_mul(2 * place + 1)
+        let bits = value.to_bits() ^ place.wrapping_mul(GOLDEN);
+        let mixed = (bits ^ (bits >> 32)).wrapping_mul(GOLDEN);
+        mixed ^ (mixed >> 29)
     };
-    (0x9e37_79b9..).zip(x).map(term).fold(0, u64::wrapping_add)
+    (1..).zip(x).map(term).fold(0, u64::wrapping_add)
 }

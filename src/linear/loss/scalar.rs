@@ -68,7 +68,8 @@ pub(super) fn secant_curvature(shortfall: f64, slope: f64, change: f64) -> f64 {
 #[inline(always)]
 pub(super) fn divergence(p: f64, change: Ball, surprisal: f64) -> f64 {
     let (size, lowest) = (change.centre.abs() + change.radius, change.centre - change.radius);
-    size * least(size / (2.0 * p + most(least(lowest, 0.0), -p) + 1e-300), 2.0 * surprisal + 1.0)
+    // For 0/0, `least` gives its second argument.
+    size * least(size / (2.0 * p + most(least(lowest, 0.0), -p)).abs(), 2.0 * surprisal + 1.0)
 }
 
 /// At least p·(eᵈ − 1 − d) for every d up to `radius` in size, where p is at most e^`exponent`.

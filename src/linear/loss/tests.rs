@@ -103,8 +103,9 @@ fn bound_and_truth(loss: Loss, random: &mut fastrand::Rng) -> (f64, Option<Exact
     let scores = Balls { share: blur(random), common: blur(random), ..Balls::exact(&rows.scores) };
     let ranges = Balls { share: blur(random), ..Balls::exact(&duals) };
     let (scale, bound) = (losses.inside(), losses.bound(scores, ranges, losses.inside()).gap);
-    if bound == f64::INFINITY {
-        return (bound, None);
+    // A cost that has underflowed leaves no row.
+    if bound == f64::INFINITY || losses.costs[0] == 0.0 {
+        return (f64::INFINITY, None);
     }
     let mut corner = |balls: Balls| -> Vec<Exact> {
         let at = |&own: &f64| {

@@ -149,7 +149,7 @@ impl<'p> Polisher<'p> {
             vector::axpy(share, separation.direction(), &mut x);
             let next = Evaluated::new(problem, x);
             rate = (libm::log(before / left(&next)) / share).clamp(0.0, 1.0);
-            if !(next.value <= (1.0 + VISIBLE) * point.value) {
+            if next.value.is_nan() || next.value > (1.0 + VISIBLE) * point.value {
                 break;
             }
             point = next;
