@@ -22,6 +22,7 @@ const SAMPLE_INFLATION: f64 = 100.0;
 /// whose gradient has stopped falling. More steps would only fit rounding.
 const MOST_FUTILE: usize = 4;
 const FUTILE: f64 = 1e-4;
+const FALLING: f64 = 0.9;
 
 /// A point, and all that is known there.
 #[derive(Clone, Copy)]
@@ -243,7 +244,7 @@ impl Referee {
             self.futile = 0;
         }
         let is_tiny = expected <= FUTILE * goal.allowed();
-        let is_falling = self.failure.is_some_and(|last| slope < RETRY * last.least_slope);
+        let is_falling = self.failure.is_some_and(|last| slope < FALLING * last.least_slope);
         let is_due = self.failure.is_none_or(|last| {
             decrement < RETRY * last.decrement && !(last.was_thorough && is_falling)
         });
@@ -265,11 +266,13 @@ impl Referee {
         if let Some(last) = &mut self.failure {
             last.least_slope = last.least_slope.min(slope);
         }
-        self.futile = if is_falling {
-            0
-        } else {
-            self.futile + usize::from(is_tiny && !self.is_out_of_reach)
+        // Giving up hands over to a dense basis. Where there can be none, it needs rounding to blame.
+        let may_give_up = || {
+            problem.design.columns.len() <= certificate::most_dense_columns(problem)
+                || problem.cancels(at.x)
         };
+        let is_futile = is_tiny && !self.is_out_of_reach && may_give_up();
+        self.futile = if is_falling { 0 } else { self.futile + usize::from(is_futile) };
         Verdict::open(if self.has_given_up() { 0.0 } else { goal.barely_unproved(expected) })
     }
 

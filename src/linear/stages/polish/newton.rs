@@ -15,6 +15,8 @@ const LEAST_SCALE: f64 = 1e-9;
 /// A curvature changes by at most e to the move of a score that is a logarithm. So a basis serves
 /// until one has moved this far.
 pub(super) const STALE: f64 = 0.1;
+/// A whole step is safe unless it moves one further than this.
+pub(super) const FAR: f64 = 0.5;
 /// A gain below this share of f cannot be searched for.
 pub(super) const VISIBLE: f64 = 1e-10;
 const MOST_RETREATS: usize = 4;
@@ -109,7 +111,7 @@ pub(super) fn search(
     slack: f64,
 ) -> Option<(Evaluated, f64)> {
     let value = point.whole_value(problem);
-    let safe = (reach > 0.5).then(|| libm::log1p(reach) / reach);
+    let safe = (reach > FAR).then(|| libm::log1p(reach) / reach);
     let can_search =
         problem.losses.loss.has_corners() || step.energy > VISIBLE * value && reach > STALE;
     let first = if can_search {

@@ -1,6 +1,6 @@
 //! The polish's loop: steps, looks for separated rows, and the last verdict.
 
-use super::newton::{self, Distance, STALE, VISIBLE};
+use super::newton::{self, Distance, FAR, STALE, VISIBLE};
 use super::{goal_at, may_vanish, with_zero_proved};
 use crate::linear::certificate::{self, Basis, Claim, Columns, Null, Request, Separation};
 use crate::linear::least_norm;
@@ -63,7 +63,7 @@ impl<'p> Polisher<'p> {
         self.rebuild(&point);
         self.find_nulls();
         point = self.least_norm(point);
-        let (mut least, mut idle, mut moved) = (Distance::FAR, 0, 0.0);
+        let (mut least, mut idle, mut moved, mut has_tried) = (Distance::FAR, 0, 0.0, false);
         for _ in 0..MOST_STEPS {
             if may_vanish(problem, &point) {
                 point = with_zero_proved(problem, self.least_norm(point));
@@ -78,7 +78,16 @@ impl<'p> Polisher<'p> {
             let (step, distance) =
                 newton::step(problem, basis, &point, self.kept_slopes(&point), settled);
             if distance.is_settled(settled) {
-                break;
+                // A row that still moves far may hold a huge value, whose curvature hides the gain.
+                if !(problem.penalties.has_penalised() && distance.reach > FAR) {
+                    break;
+                }
+                if !std::mem::replace(&mut has_tried, true) {
+                    point = self.judged(point);
+                    if point.has_passed() {
+                        return point;
+                    }
+                }
             }
             let is_near = distance.decrement <= NEAR * allowed || may_vanish(problem, &point);
             if is_near && distance.reach > STALE && distance.decrement < self.look_below {
