@@ -45,9 +45,9 @@ const MOST_GRAM_VARIABLES: usize = 1000;
 const LEAST_LOCKSTEP_ROW: usize = 24;
 
 /// The interior-point stage takes over after so many passes, or the cost of so many of its steps.
-const PATIENCE: (f64, f64) = (150.0, 4.0);
-/// Under a ridge and without kinks, Newton's method nearly always ends by itself.
-const RIDGE_PATIENCE: f64 = 400.0;
+const PATIENCE: (f64, f64) = (400.0, 6.0);
+/// A stiff fit with kinks or an ℓ₁ part is nearly a linear program, which is what that stage is best at.
+const STIFF_PATIENCE: (f64, f64) = (100.0, 2.0);
 /// With few variables [`Polish`] takes over instead, after so many passes.
 const BEFORE_POLISH: f64 = 100.0;
 /// It may come first up to so many passes for a step, and from this [`stiffness`].
@@ -97,8 +97,9 @@ pub(super) fn stages(
     let mut stages: Vec<_> = if is_cold && step <= CHEAP_INTERIOR_STEP && is_hard_margin(problem) {
         first.into_iter().filter(|stage| stage.kind() != StageKind::Continuation).collect()
     } else {
-        let is_smooth = !has_l1 && !problem.losses.loss.has_kinks();
-        capped(first, (PATIENCE.1 * step).max(if is_smooth { RIDGE_PATIENCE } else { PATIENCE.0 }))
+        let is_linear = (has_l1 || problem.losses.loss.has_kinks()) && stiffness(problem) > 1.0;
+        let (passes, steps) = if is_linear { STIFF_PATIENCE } else { PATIENCE };
+        capped(first, passes.max(steps * step))
     };
     stages.push(Box::new(interior));
     stages.extend(ending());
@@ -151,14 +152,12 @@ fn interior_point(problem: &Problem) -> Option<InteriorPoint> {
     InteriorPoint::new(problem).filter(|_| suits)
 }
 
-/// Whether the penalty is so weak that the fit is one of a hard margin. Under a ridge on wide
-/// data, Newton's proofs then need a factor over all columns. Under an ℓ₁ penalty the fit is
-/// nearly a linear program, on which a working set changes a few weights at a time.
+/// Whether the data is wide and a ridge very weak. Newton's proofs then need a factor over all columns.
 fn is_hard_margin(problem: &Problem) -> bool {
     let Problem { design, penalties, .. } = problem;
-    let is_wide = design.stats.rows < design.matrix.columns();
-    stiffness(problem) > VERY_STIFF
-        && if penalties.l1 > 0.0 { problem.width() == 1 } else { is_wide }
+    penalties.l1 == 0.0
+        && design.stats.rows < design.matrix.columns()
+        && stiffness(problem) > VERY_STIFF
 }
 
 /// How many times C is above one at which the fit is easy, if it may be close to interpolation.
