@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::Intercept;
-use super::certificate::{Columns, Null, most_dense_columns};
+use super::certificate::{Columns, Null, suits_dense_basis};
 use super::conjugate_gradients::{Jacobi, solve};
 use super::problem::Problem;
 use crate::vector;
@@ -100,11 +100,7 @@ pub(super) fn aliased_columns(problem: &Problem, columns: &Columns, nulls: &[Nul
     let mut by_last: HashMap<usize, BTreeMap<usize, f64>> = HashMap::new();
     for null in nulls.iter().filter(|null| null.is_alias) {
         // A Gram matrix takes the columns in order, and only noise can lie beyond a null's own.
-        let end = if problem.design.columns.len() <= most_dense_columns(problem) {
-            places[null.variable] + 1
-        } else {
-            stored
-        };
+        let end = if suits_dense_basis(problem) { places[null.variable] + 1 } else { stored };
         let entries = null.entries.iter().map(|&(j, own)| (places[j], own));
         let mut entries: BTreeMap<usize, f64> =
             entries.filter(|own| own.0 < end.min(stored)).collect();

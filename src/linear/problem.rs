@@ -244,9 +244,15 @@ impl Problem<'_> {
     /// The same in compensated arithmetic.
     pub fn precise_gradient(&self, x: &[f64], slopes: &[f64], out: &mut [f64]) {
         let sums = self.sum_rows_precisely(|at| slopes[at].into());
-        for (j, (out, sum)) in out.iter_mut().zip(sums).enumerate() {
-            *out = (sum.value + Double::from(x[j]) * self.penalties.ridge(j)).high;
-        }
+        out.copy_from_slice(&self.gradient_of_sums(x, &sums));
+    }
+
+    /// The compensated `sums` of Xᵀα plus the ridge's gradient at `x`, each rounded once.
+    pub fn gradient_of_sums(&self, x: &[f64], sums: &[Sum]) -> Vec<f64> {
+        let entry = |(j, sum): (usize, &Sum)| {
+            (sum.value + Double::from(x[j]) * self.penalties.ridge(j)).high
+        };
+        sums.iter().enumerate().map(entry).collect()
     }
 
     /// The same for `rows` that were evaluated in place.

@@ -267,10 +267,7 @@ impl Referee {
             last.least_slope = last.least_slope.min(slope);
         }
         // Giving up hands over to a dense basis. Where there can be none, it needs rounding to blame.
-        let may_give_up = || {
-            problem.design.columns.len() <= certificate::most_dense_columns(problem)
-                || problem.cancels(at.x)
-        };
+        let may_give_up = || certificate::suits_dense_basis(problem) || problem.cancels(at.x);
         let is_futile = is_tiny && !self.is_out_of_reach && may_give_up();
         self.futile = if is_falling { 0 } else { self.futile + usize::from(is_futile) };
         Verdict::open(if self.has_given_up() { 0.0 } else { goal.barely_unproved(expected) })

@@ -188,11 +188,9 @@ impl<'d> PlainDual<'d> {
         let imbalance = Imbalance::of_sums(problem, &highs, &sums);
         let (terms, moved) =
             (problem.design.column_terms() + problem.width(), imbalance.moves(problem));
-        let (mut gradient, mut radii) = (Vec::new(), Vec::new());
-        for (j, sum) in sums.iter().enumerate() {
-            gradient.push((sum.value + Double::from(x[j]) * problem.penalties.ridge(j)).high);
-            radii.push(sum.error(terms) + moved.of_variable(sum.size) + UNDERFLOW);
-        }
+        let gradient = problem.gradient_of_sums(x, &sums);
+        let radius = |sum: &Sum| sum.error(terms) + moved.of_variable(sum.size) + UNDERFLOW;
+        let radii: Vec<f64> = sums.iter().map(radius).collect();
         let (price, price_share) = imbalance.price(problem, scores.range());
         let (duals, gradient) = (Balls::exact(&highs), Balls::with_radii(&gradient, &radii));
         Proof::new(

@@ -27,7 +27,7 @@ mod vanishing;
 
 use super::precondition::Block;
 use super::problem::Problem;
-pub(super) use basis::{Basis, Columns, Null, Step, most_dense_columns};
+pub(super) use basis::{Basis, Columns, Null, Step, most_dense_columns, suits_dense_basis};
 use dual::PlainDual;
 pub(super) use in_place::certify_in_place;
 pub(super) use proof::Proof;

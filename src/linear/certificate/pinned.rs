@@ -251,7 +251,7 @@ impl<'d> PinnedDual<'d> {
                 return Some(());
             }
             self.own = Basis::new(&self.part, self.columns, &self.pinned, weights);
-            let is_dense = self.part.design.columns.len() <= super::most_dense_columns(&self.part);
+            let is_dense = super::suits_dense_basis(&self.part);
             self.is_out_of_reach = self.own.is_none() && !is_dense;
             self.bases += 1;
         }
@@ -260,12 +260,6 @@ impl<'d> PinnedDual<'d> {
 
     fn sums(&self, on: &Problem) -> Vec<Sum> {
         on.sum_rows_precisely(|at| Double { high: self.highs[at], low: self.lows[at] })
-    }
-
-    fn gradient(&self, on: &Problem, x: &[f64], sums: &[Sum]) -> Vec<f64> {
-        let entry =
-            |(j, sum): (usize, &Sum)| (sum.value + Double::from(x[j]) * on.penalties.ridge(j)).high;
-        sums.iter().enumerate().map(entry).collect()
     }
 
     fn residual(&self, sums: &[Sum]) -> Vec<Sum> {
@@ -328,7 +322,7 @@ impl<'d> PinnedDual<'d> {
         let drift = |j: usize| {
             1.001 * length * (norms.get(j / problem.width()).unwrap_or(&constant).sqrt() + 1e-140)
         };
-        let mut gradient = self.gradient(problem, self.x, whole);
+        let mut gradient = problem.gradient_of_sums(self.x, whole);
         let mut radii: Vec<f64> = whole
             .iter()
             .enumerate()

@@ -21,6 +21,11 @@ pub(in crate::linear) fn most_dense_columns(problem: &Problem) -> usize {
     (MOST_DENSE / problem.width()).saturating_sub(1).min(MOST_HEAVY)
 }
 
+/// Whether a Gram matrix can hold all of the problem's columns.
+pub(in crate::linear) fn suits_dense_basis(problem: &Problem) -> bool {
+    problem.design.columns.len() <= most_dense_columns(problem)
+}
+
 impl Columns {
     /// The free ones, and as many of the `heavy` heaviest as there is room for. `None` if no basis
     /// of the free ones can be had.

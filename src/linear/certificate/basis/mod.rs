@@ -23,7 +23,7 @@ use faer::{Mat, Side};
 use crate::double::sum_roundoff;
 use crate::linear::precondition::{Cholesky, factor_work, joint_hessian, pass_work};
 use crate::linear::problem::Problem;
-pub(in crate::linear) use columns::{Columns, most_dense_columns};
+pub(in crate::linear) use columns::{Columns, most_dense_columns, suits_dense_basis};
 pub(in crate::linear) use correction::Step;
 use directions::Direction;
 pub(in crate::linear) use directions::Null;
@@ -74,7 +74,7 @@ impl Basis {
             nulls: Vec::new(),
             least_curvature: 0.0,
         };
-        let is_dense = part.design.columns.len() <= most_dense_columns(part);
+        let is_dense = suits_dense_basis(part);
         let is_verified =
             if is_dense { basis.by_gram(part, columns) } else { basis.by_peeling(part, columns) };
         if part.width() > 1 {

@@ -9,7 +9,7 @@ mod newton;
 mod polisher;
 
 use super::{Budget, Evaluated, Stage};
-use crate::linear::certificate::{self, Columns, most_dense_columns};
+use crate::linear::certificate::{self, Columns, suits_dense_basis};
 use crate::linear::goal::Goal;
 use crate::linear::problem::Problem;
 use crate::linear::referee::{Referee, Verdict};
@@ -27,7 +27,7 @@ pub(in crate::linear) struct Polish;
 impl Polish {
     /// Whether it can take a problem all the way.
     pub fn can_finish(problem: &Problem) -> bool {
-        can_step(problem) && problem.design.columns.len() <= most_dense_columns(problem)
+        can_step(problem) && suits_dense_basis(problem)
     }
 
     /// Whether it has anything to add to a run that ended at this `point`.
